@@ -1,0 +1,1 @@
+"""Bytes and files to samples and back: messages, bags and trajectory text."""

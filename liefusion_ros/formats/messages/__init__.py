@@ -1,0 +1,24 @@
+"""A codec for the few ROS messages that carry poses, shared by the node and the bag reader.
+
+After their frame ids these messages are a fixed run of doubles, so one slice reads or writes them.
+"""
+
+from liefusion_ros.formats.messages.decoding import (
+    MalformedMessage,
+    decode_clock,
+    decoder,
+    transforms_decoder,
+)
+from liefusion_ros.formats.messages.encoding import encode_transforms, encoder
+from liefusion_ros.formats.messages.layouts import MESSAGE_TYPES, TF_MESSAGE_TYPE
+
+__all__ = [
+    "MESSAGE_TYPES",
+    "TF_MESSAGE_TYPE",
+    "MalformedMessage",
+    "decode_clock",
+    "decoder",
+    "encode_transforms",
+    "encoder",
+    "transforms_decoder",
+]
