@@ -1,0 +1,71 @@
+"""The engine's output as the topics that the live node would publish."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from liefusion_ros.formats.bags.writer import BagWriter, typestore
+from liefusion_ros.formats.messages import MESSAGE_TYPES, encoder
+from liefusion_ros.fusion.samples import Estimate
+from liefusion_ros.fusion.status import Status
+
+_STATUS_TOPIC, _STATUS_TYPE = "/liefusion/status", "liefusion_ros/msg/FusionStatus"
+
+
+class BagOutput:
+    """Implements `Output` for a ROS 2 bag. Messages are recorded at their stamps."""
+
+    def __init__(self, bag: BagWriter, group: str, world_frame: str, base_frame: str) -> None:
+        self._bag = bag
+        self._world_frame = world_frame
+        self._topics = [
+            (f"/liefusion/{name}", MESSAGE_TYPES[name], encoder(name, world_frame, base_frame))
+            for name in (("pose", "orientation") if group == "se3" else ("orientation",))
+        ]
+        for topic, message_type, _ in self._topics:
+            bag.add_topic(topic, message_type)
+        bag.add_topic(_STATUS_TOPIC, _STATUS_TYPE)
+        self._last_ns: int | None = None
+        self._early_status: Status | None = None
+
+    def write(self, estimate: Estimate) -> None:
+        self._last_ns = stamp_ns = estimate.stamp_ns
+        if self._early_status is not None:
+            self.flush()
+        for topic, message_type, encode in self._topics:
+            self._bag.write(topic, message_type, stamp_ns, encode(stamp_ns, estimate.values))
+
+    def write_status(self, status: Status) -> None:
+        # A status is stamped zero until the first output. Recorded at that time it would make a
+        # player wait for decades, so the newest such one waits for the first output instead.
+        self._early_status = status
+        if status.stamp_ns or self._last_ns is not None:
+            self.flush()
+
+    def flush(self) -> None:
+        """Write the status that is waiting, if any."""
+        status, self._early_status = self._early_status, None
+        if status is not None:
+            record_ns = status.stamp_ns or self._last_ns or 0
+            self._bag.write(_STATUS_TOPIC, _STATUS_TYPE, record_ns, self._encode(status))
+
+    def _encode(self, status: Status) -> bytes:
+        store = typestore()
+
+        def message(message_type: str, **fields: object) -> object:
+            return store.types[message_type](**fields)
+
+        sources = []
+        for report in status.sources:
+            fields = dict(vars(report))
+            drops = fields.pop("drops")
+            fields["drop_reasons"] = list(drops)
+            fields["drop_counts"] = np.array(list(drops.values()), dtype=np.uint64)
+            sources.append(message("liefusion_ros/msg/SourceStatus", **fields))
+        fields = vars(status) | {"sources": sources}
+        seconds, nanoseconds = divmod(fields.pop("stamp_ns"), 1_000_000_000)
+        stamp = message("builtin_interfaces/msg/Time", sec=seconds, nanosec=nanoseconds)
+        header = message("std_msgs/msg/Header", stamp=stamp, frame_id=self._world_frame)
+        return bytes(
+            store.serialize_cdr(message(_STATUS_TYPE, header=header, **fields), _STATUS_TYPE)
+        )

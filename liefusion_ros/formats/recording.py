@@ -1,0 +1,152 @@
+"""Any number of recorded inputs as one stream of samples in time order."""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from difflib import get_close_matches
+from functools import partial
+from itertools import chain, count
+from operator import itemgetter
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from liefusion_ros.formats.bags.files import METADATA, open_storage, storage_files
+from liefusion_ros.formats.bags.part import BagPart
+from liefusion_ros.formats.topics import Entry, Part, Topic, topic_name
+
+__all__ = ["Recording", "Topic", "open_recording"]
+
+MAX_WARNINGS = 100
+
+
+def open_recording(paths: Sequence[str | Path]) -> Recording:
+    """Open bags: ROS 1 files, ROS 2 folders or their metadata.yaml, and .mcap or .db3 files."""
+    return Recording([paths] if isinstance(paths, str | Path) else paths)
+
+
+class Recording:
+    """The topics of some inputs, and their messages on demand. Use it as a context manager.
+
+    `warnings` tells what is damaged or missing, and may grow while messages are read.
+    """
+
+    def __init__(self, paths: Sequence[str | Path]) -> None:
+        if not paths:
+            raise ValueError("a recording needs at least one input")
+        self.topics: dict[str, Topic] = {}
+        self.warnings: list[str] = []
+        self._parts: dict[Path, Part] = {}
+        self._scratch: TemporaryDirectory[str] | None = None
+        self._scratch_numbers = count()
+        try:
+            for path in paths:
+                self._add_input(Path(path))
+        except BaseException:
+            self.close()
+            raise
+        self._list_topics()
+
+    def __enter__(self) -> Recording:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Remove the unpacked copies of compressed files."""
+        if self._scratch is not None:
+            self._scratch.cleanup()
+
+    def read(self, topics: Iterable[str]) -> Iterator[Entry]:
+        """`(topic, record time in ns, item)` for each message of `topics`, by record time.
+
+        The item is a `Sample`, a list of `Transform`, or the `MalformedMessage` that tells why
+        it is neither. Each call starts from the beginning.
+        """
+        wanted = {(topic.name, topic.source_type) for topic in map(self._readable, topics)}
+        # Files that follow one another share a lane, so a split bag pays nothing for merging.
+        lanes: list[list[Iterator[Entry]]] = []
+        lane_ends: list[int] = []
+        for part in sorted(self._parts.values(), key=lambda part: part.start_ns):
+            own = {t for t in part.topics if t.count and (t.name, t.source_type) in wanted}
+            if not own:
+                continue
+            if not lanes or lane_ends[-1] > part.start_ns:
+                free = (index for index, end in enumerate(lane_ends) if end < part.start_ns)
+                lane = next(free, len(lanes))
+            else:
+                lane = len(lanes) - 1
+            if lane == len(lanes):
+                lanes.append([])
+                lane_ends.append(0)
+            lanes[lane].append(part.read(own))
+            lane_ends[lane] = part.end_ns
+        streams = [chain.from_iterable(lane) for lane in lanes]
+        return streams[0] if len(streams) == 1 else iter(heapq.merge(*streams, key=itemgetter(1)))
+
+    def _readable(self, name: str) -> Topic:
+        topic = self.topics.get(topic_name(name))
+        if topic is None:
+            poses = [topic.name for topic in self.topics.values() if topic.source_type]
+            nearest = get_close_matches(topic_name(name), self.topics, n=1)
+            hint = f" (did you mean {nearest[0]}?)" if nearest else ""
+            raise ValueError(
+                f"the recording has no topic {name}{hint}; "
+                f"its topics with poses: {', '.join(poses) or 'none'}"
+            )
+        if topic.source_type is None:
+            raise ValueError(f"no pose can be read from {topic.name}, a {topic.message_type}")
+        return topic
+
+    def _add_input(self, path: Path) -> None:
+        try:
+            if path.name == METADATA and path.is_file():
+                path = path.parent
+            files = storage_files(path, partial(self._warn, path)) if path.is_dir() else [path]
+        except (OSError, ValueError) as error:
+            raise ValueError(_problem(path, error)) from None
+        problems = []
+        for file in files:
+            try:
+                if file.resolve() not in self._parts:
+                    self._parts[file.resolve()] = self._open_part(file)
+            except (OSError, ValueError) as error:
+                problems.append(_problem(file, error))
+        if len(problems) == len(files):
+            raise ValueError(problems[0])
+        # A crash often leaves the last file of a split bag unreadable; the others still count.
+        self.warnings += [f"{problem}; it was skipped" for problem in problems]
+
+    def _open_part(self, file: Path) -> Part:
+        return BagPart(open_storage(file, partial(self._warn, file), self._scratch_path))
+
+    def _list_topics(self) -> None:
+        """Join the parts' topics by name. Of two types, one with messages and poses wins."""
+        found = [(file, topic) for file, part in self._parts.items() for topic in part.topics]
+        found.sort(key=lambda pair: (pair[1].name, not pair[1].count, not pair[1].source_type))
+        for file, topic in found:
+            first = self.topics.setdefault(topic.name, replace(topic, count=0))
+            if topic.source_type == first.source_type:
+                self.topics[topic.name] = replace(first, count=first.count + topic.count)
+            elif topic.count:
+                self._warn(
+                    file,
+                    f"{topic.name} is read as {first.message_type}, so its {topic.count} "
+                    f"messages of type {topic.message_type} are left out",
+                )
+
+    def _warn(self, path: Path, problem: str) -> None:
+        warning = f"{path}: {problem}"
+        if len(self.warnings) < MAX_WARNINGS and warning not in self.warnings:
+            self.warnings.append(warning)
+
+    def _scratch_path(self) -> Path:
+        if self._scratch is None:
+            self._scratch = TemporaryDirectory(prefix="liefusion-")
+        return Path(self._scratch.name, str(next(self._scratch_numbers)))
+
+
+def _problem(path: Path, error: Exception) -> str:
+    return f"{path}: {getattr(error, 'strerror', None) or error}"
