@@ -73,11 +73,8 @@ class Recording:
             own = {t for t in part.topics if t.count and (t.name, t.source_type) in wanted}
             if not own:
                 continue
-            if not lanes or lane_ends[-1] > part.start_ns:
-                free = (index for index, end in enumerate(lane_ends) if end < part.start_ns)
-                lane = next(free, len(lanes))
-            else:
-                lane = len(lanes) - 1
+            free = (index for index, end in enumerate(lane_ends) if end <= part.start_ns)
+            lane = next(free, len(lanes))
             if lane == len(lanes):
                 lanes.append([])
                 lane_ends.append(0)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from liefusion_ros.formats.bags.writer import BagWriter, typestore
@@ -52,7 +54,7 @@ class BagOutput:
     def _encode(self, status: Status) -> bytes:
         store = typestore()
 
-        def message(message_type: str, **fields: object) -> object:
+        def message(message_type: str, **fields: Any) -> object:
             return store.types[message_type](**fields)
 
         sources = []
