@@ -1,0 +1,121 @@
+"""Turns kernels into machine code with Numba, on first use and through a cache on disk."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import sys
+import threading
+from collections.abc import Callable
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, TypeVar
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Fused multiply-add is the only liberty taken with floating point, so NaN checks keep working.
+_OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy"}
+_unregistered: list[tuple[Callable[..., Any], bool]] = []
+_lock = threading.Lock()
+
+
+def kernel(function: Function) -> Function:
+    """Let compiled code call `function`, which itself stays plain Python."""
+    _unregistered.append((function, False))
+    return function
+
+
+def inlined(function: Function) -> Function:
+    """A `kernel` so small that a call would cost more than its body."""
+    _unregistered.append((function, True))
+    return function
+
+
+def numba_is_wanted() -> bool:
+    """Whether Numba is installed and `LIEFUSION_BACKEND` allows it, without importing it."""
+    choice = os.environ.get("LIEFUSION_BACKEND", "").strip().lower()
+    if choice not in ("", "numba", "numpy"):
+        raise ValueError(f"LIEFUSION_BACKEND must be numba or numpy; got {choice!r}")
+    return choice != "numpy" and sys.modules.get("numba", True) is not None and _has_numba()
+
+
+def _has_numba() -> bool:
+    return find_spec("numba") is not None
+
+
+@cache
+def backend() -> str:
+    """`numba` where it imports and `LIEFUSION_BACKEND` is not `numpy`; otherwise `numpy`."""
+    if not numba_is_wanted():
+        return "numpy"
+    try:
+        import numba  # noqa: F401
+    except ImportError:
+        return "numpy"
+    return "numba"
+
+
+def cache_folder(function: Callable[..., Any]) -> Path | None:
+    """Where the code of `function` is kept, or None if no folder can be written.
+
+    Numba notices edits to a function's own file but not to its callees', so the folder's name
+    holds a digest of every kernel that it can call.
+    """
+    root = os.environ.get("LIEFUSION_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR")
+    if not root:
+        root = os.path.join(os.environ.get("XDG_CACHE_HOME") or "~/.cache", "liefusion")
+    folder = Path(os.path.expanduser(root), _digest(Path(function.__code__.co_filename).parent))
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError:
+        return None
+    return folder if os.access(folder, os.W_OK) else None
+
+
+@cache
+def _digest(package: Path) -> str:
+    digest = hashlib.sha256()
+    for folder in sorted({Path(__file__).parent, package}):
+        for source in sorted(folder.glob("*.py")):
+            digest.update(source.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+def compiled(function: Function, *arguments: str | Any) -> Function:
+    """`function` as machine code for one signature.
+
+    An argument is `int`, `float`, `in<rank>` or `out<rank>` (a contiguous float64 array that is
+    only read, or also written), or an array of the type that will be passed.
+    """
+    import numba
+    from numba.extending import register_jitable
+
+    signature = tuple(_numba_type(argument) for argument in arguments)
+    with _lock:
+        while _unregistered:
+            callee, inline = _unregistered.pop()
+            register_jitable(forceinline=inline, **_OPTIONS)(callee)
+        folder = cache_folder(function)
+        # Numba reads this setting when it wraps a function. Others' functions must not see ours.
+        previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
+        try:
+            dispatcher = numba.njit(cache=folder is not None, nogil=True, **_OPTIONS)(function)
+        finally:
+            numba.config.CACHE_DIR = previous
+    if not numba.config.DISABLE_JIT:
+        dispatcher.compile(signature)
+        dispatcher.disable_compile()
+    return dispatcher  # type: ignore[no-any-return]
+
+
+def _numba_type(argument: str | Any) -> Any:
+    import numba
+
+    if not isinstance(argument, str):
+        return numba.typeof(argument)
+    if argument in ("int", "float"):
+        return numba.int64 if argument == "int" else numba.float64
+    return numba.types.Array(
+        numba.float64, int(argument[-1]), "C", readonly=argument.startswith("in")
+    )
