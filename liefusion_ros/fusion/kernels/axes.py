@@ -1,0 +1,141 @@
+"""Working with some of the six axes: masks, Euler angles and the direction of gravity."""
+
+from __future__ import annotations
+
+from math import atan2, cos, hypot, pi, sin, sqrt
+
+from ...core.kernels.blocks import (
+    Mat3,
+    Vec3,
+    combine,
+    cross,
+    diagonal,
+    dot,
+    outer,
+    scale,
+)
+from ...core.kernels.compiler import inlined, kernel
+from ...core.kernels.symmetric import Sym6, invert6
+from .layout import ALL_AXES
+
+_LEAST_COVERAGE = 0.05
+"""A direction counts as measured from about 13° out of the plane of the others."""
+
+
+@inlined
+def flags(bits: int) -> Vec3:
+    """The lowest three bits as zeros and ones."""
+    return float(bits & 1), float(bits >> 1 & 1), float(bits >> 2 & 1)
+
+
+@inlined
+def count_axes(mask: int) -> int:
+    count = 0
+    for axis in range(6):
+        count += mask >> axis & 1
+    return count
+
+
+@inlined
+def choose(bits: int, chosen: Vec3, other: Vec3) -> Vec3:
+    return (
+        chosen[0] if bits & 1 else other[0],
+        chosen[1] if bits & 2 else other[1],
+        chosen[2] if bits & 4 else other[2],
+    )
+
+
+@inlined
+def _masked_block(m: Mat3, rows: Vec3, columns: Vec3) -> Mat3:
+    k = outer(rows, columns)
+    return (
+        k[0] * m[0], k[1] * m[1], k[2] * m[2], k[3] * m[3], k[4] * m[4],
+        k[5] * m[5], k[6] * m[6], k[7] * m[7], k[8] * m[8],
+    )  # fmt: skip
+
+
+@inlined
+def add_diagonal(m: Sym6, top: Vec3, bottom: Vec3) -> Sym6:
+    return combine(m[0], 1.0, diagonal(top)), m[1], combine(m[2], 1.0, diagonal(bottom))
+
+
+@kernel
+def restricted(m: Sym6, mask: int, filler: float) -> Sym6:
+    """`m` on the axes of `mask`, and `filler` times the identity on the others."""
+    top, bottom = flags(mask), flags(mask >> 3)
+    kept = (
+        _masked_block(m[0], top, top),
+        _masked_block(m[1], top, bottom),
+        _masked_block(m[2], bottom, bottom),
+    )
+    return add_diagonal(kept, scale(filler, flags(~mask)), scale(filler, flags(~mask >> 3)))
+
+
+@inlined
+def inflated(m: Sym6, fraction: float) -> Sym6:
+    top, bottom = (m[0][0], m[0][4], m[0][8]), (m[2][0], m[2][4], m[2][8])
+    return add_diagonal(m, scale(fraction, top), scale(fraction, bottom))
+
+
+@kernel
+def invert_on(m: Sym6, mask: int) -> tuple[Sym6, float]:
+    """The inverse of the block of `mask`, zero elsewhere, and that block's determinant."""
+    if mask != ALL_AXES:
+        m = restricted(m, mask, 1.0)
+    inverse, volume = invert6(m)
+    if not volume > 0.0:
+        # Sources 1e16 apart in certainty leave a matrix that is singular to rounding.
+        inverse, volume = invert6(inflated(m, 1e-9))
+    return inverse if mask == ALL_AXES else restricted(inverse, mask, 0.0), volume
+
+
+@kernel
+def covered_axes(coverage: Mat3) -> int:
+    """The world axes that a sum of projectors determines, by a pivoted Cholesky factorisation."""
+    bits, m = 0, coverage
+    for _ in range(3):
+        if m[0] >= m[4] and m[0] >= m[8]:
+            bit, pivot, column = 1, m[0], (m[0], m[1], m[2])
+        elif m[4] >= m[8]:
+            bit, pivot, column = 2, m[4], (m[3], m[4], m[5])
+        else:
+            bit, pivot, column = 4, m[8], (m[6], m[7], m[8])
+        if pivot < _LEAST_COVERAGE:
+            break
+        bits |= bit
+        m = combine(m, -1.0 / pivot, outer(column, column))
+    return bits
+
+
+@kernel
+def euler_angles(r: Mat3) -> Vec3:
+    """Roll, pitch and yaw about the fixed axes. Roll and pitch depend on gravity's direction only."""
+    return atan2(r[7], r[8]), atan2(-r[6], hypot(r[7], r[8])), atan2(r[3], r[0])
+
+
+@kernel
+def from_euler_angles(angles: Vec3) -> Mat3:
+    sr, sp, sy = sin(angles[0]), sin(angles[1]), sin(angles[2])
+    cr, cp, cy = cos(angles[0]), cos(angles[1]), cos(angles[2])
+    return (
+        cy * cp, cy * sp * sr - sy * cr, cy * sp * cr + sy * sr,
+        sy * cp, sy * sp * sr + cy * cr, sy * sp * cr - cy * sr,
+        -sp, cp * sr, cp * cr,
+    )  # fmt: skip
+
+
+@inlined
+def wrapped(angle: float) -> float:
+    return (angle + pi) % (2.0 * pi) - pi
+
+
+@kernel
+def tilt_offset(rotation: Mat3, target: Mat3) -> Vec3:
+    """The shortest turn, in the body, that gives `rotation` the roll and pitch of `target`."""
+    up, wanted = (rotation[6], rotation[7], rotation[8]), (target[6], target[7], target[8])
+    axis = cross(wanted, up)
+    sine, cosine = sqrt(dot(axis, axis)), dot(wanted, up)
+    if sine > 1e-9:
+        return scale(atan2(sine, cosine) / sine, axis)
+    # Exactly upside down, any horizontal axis serves.
+    return axis if cosine > 0.0 else scale(pi, (rotation[0], rotation[1], rotation[2]))
