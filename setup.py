@@ -51,7 +51,15 @@ RUN_WHEELS = {
 }
 BUILD_WHEELS = {
     "kilted": ["rosidl-default-generators~=1.7.1", "ament-cmake-ros-core"],
-    "jazzy": ["rosidl-default-generators~=1.6.0", "ament-cmake-ros"],
+    "jazzy": [
+        "rosidl-default-generators~=1.6.0",
+        "ament-cmake-gmock",
+        "ament-cmake-gtest",
+        "ament-cmake-pytest",
+        "ament-cmake-ros",
+        "fastrtps-cmake-module",
+        "python-cmake-module",
+    ],
 }
 COMMON_RUN_WHEELS = [
     "diagnostic-msgs",
@@ -118,18 +126,17 @@ def ros_prefixes() -> list[Path]:
 
 def cmake_environment(prefixes: list[Path]) -> dict[str, str]:
     search_path = os.pathsep.join(map(str, prefixes))
-    # Build isolation overwrites the PYTHONPATH that a sourced ROS has set.
-    python_path = [os.environ.get("PYTHONPATH", "")] + [
-        str(folder)
-        for prefix in prefixes
-        for pattern in ("lib/python3*/*-packages", "local/lib/python3*/*-packages")
-        for folder in prefix.glob(pattern)
-    ]
-    return os.environ | {
-        "AMENT_PREFIX_PATH": search_path,
-        "CMAKE_PREFIX_PATH": search_path,
-        "PYTHONPATH": os.pathsep.join(filter(None, python_path)),
-    }
+    environment = os.environ | {"AMENT_PREFIX_PATH": search_path, "CMAKE_PREFIX_PATH": search_path}
+    if ROS == "system":
+        # Build isolation overwrites the PYTHONPATH that the sourced ROS has set.
+        python_path = [os.environ.get("PYTHONPATH", "")] + [
+            str(folder)
+            for prefix in prefixes
+            for pattern in ("lib/python3*/*-packages", "local/lib/python3*/*-packages")
+            for folder in prefix.glob(pattern)
+        ]
+        environment["PYTHONPATH"] = os.pathsep.join(filter(None, python_path))
+    return environment
 
 
 def cmake_install(source: Path, build: Path, stage: Path, prefixes: list[Path]) -> None:
