@@ -32,12 +32,16 @@ def ros2_launch():
 
 
 @pytest.fixture
-def launched(ros2_launch, tmp_path):
+def log(tmp_path):
+    return tmp_path / "launch.log"
+
+
+@pytest.fixture
+def launched(ros2_launch, log):
     """Runs a launch file for a `with` block, then requires that SIGINT ends each node cleanly."""
 
     @contextmanager
     def launched(*arguments, nodes):
-        log = tmp_path / "launch.log"
         with log.open("w") as output:
             process = subprocess.Popen(
                 [*ros2_launch, *arguments], stdout=output, stderr=output, start_new_session=True
@@ -60,10 +64,11 @@ def launched(ros2_launch, tmp_path):
 class Observer:
     """A node that listens to a fusion node and sets its parameters."""
 
-    def __init__(self, context):
+    def __init__(self, context, log):
         from rclpy.executors import SingleThreadedExecutor
         from rclpy.node import Node
 
+        self.log = log
         self.node = Node("observer", context=context)
         self.executor = SingleThreadedExecutor(context=context)
         self.executor.add_node(self.node)
@@ -72,6 +77,7 @@ class Observer:
         deadline = time.monotonic() + PATIENCE
         while not condition():
             assert time.monotonic() < deadline, f"gave up waiting for {what}"
+            assert "[ERROR]" not in self.log.read_text(), f"failure while waiting for {what}"
             self.executor.spin_once(timeout_sec=0.05)
 
     def receive(self, message_type, topic, accept=lambda _: True):
@@ -119,8 +125,8 @@ class Observer:
 
 
 @pytest.fixture
-def observer(ros_context):
-    observer = Observer(ros_context)
+def observer(ros_context, log):
+    observer = Observer(ros_context, log)
     yield observer
     observer.executor.shutdown()
     observer.node.destroy_node()
