@@ -6,9 +6,9 @@ from math import atan2
 
 from ..core.kernels.blocks import EYE, ZERO3, apply, multiply, subtract, transpose
 from ..core.kernels.poses import compose, load_pose, store_pose
-from .frames import pose_from_values
 from .kernels import layout
 from .kernels.axes import choose, from_euler_angles
+from .poses import pose_from_values
 from .samples import Estimate
 from .workspace import Workspace
 

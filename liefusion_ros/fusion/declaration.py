@@ -26,6 +26,15 @@ class Declaration:
     lengths: tuple[int, ...] = ()
     changeable: bool = False
 
+    @property
+    def constraints(self) -> str:
+        """The valid values in words."""
+        if self.choices:
+            return f"{'any' if self.kind == 'texts' else 'one'} of {', '.join(self.choices)}"
+        count = f"{' or '.join(map(str, self.lengths))} numbers" if self.lengths else ""
+        limits = "from {:.10g} to {:.10g}".format(*self.limits) if self.limits else ""
+        return f"{count} {limits}".strip()
+
     def checked(self, name: str, value: Any) -> Any:
         """`value` in its normal form, or a ValueError that names the setting."""
         if self.kind not in ("numbers", "texts"):

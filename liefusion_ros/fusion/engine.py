@@ -11,13 +11,15 @@ from typing import Any
 from ..core.checks import nearest_hint
 from ..core.kernels.poses import IDENTITY_POSE, between, compose, load_pose
 from .epochs import Epochs
-from .frames import FrameTree, pose_from_values, values_from_pose
+from .frames import FrameTree
 from .kernels import layout
 from .kernels.entries import EngineKernels, fastest_kernels
+from .parameters import declarations_of
 from .placement import Placement
+from .poses import pose_from_values, values_from_pose
 from .reporting import report
 from .samples import Estimate, Sample, Transform
-from .settings import Settings, declarations_for
+from .settings import Settings
 from .source import Source, Warn, nanoseconds
 from .status import Status
 from .timeline import ORDINARY_STEP_NS, Ruling, discard_held, rule_on
@@ -82,7 +84,9 @@ class Engine:
         source.received += 1
         source.drop("malformed", cause)
 
-    def push_transforms(self, transforms: Iterable[Transform], is_static: bool) -> Sequence[Estimate]:
+    def push_transforms(
+        self, transforms: Iterable[Transform], is_static: bool
+    ) -> Sequence[Estimate]:
         """Take a message of /tf or /tf_static, and return the estimates that waited for it."""
         settings = self.settings
         ours = (settings.world_frame, settings.odom_frame or settings.base_frame)
@@ -107,7 +111,7 @@ class Engine:
     def update(self, changes: Mapping[str, Any]) -> None:
         """Change parameters between two epochs: all of them, or with a ValueError none."""
         settings = self.settings.updated(changes)
-        before, known = self.settings.parameters(), declarations_for(tuple(self._by_name))
+        before, known = self.settings.parameters(), declarations_of(self.settings)
         for key, value in settings.parameters().items():
             if value != before.get(key) and not (key in known and known[key].changeable):
                 raise ValueError(f"{key} cannot change while the fusion runs")
@@ -119,7 +123,7 @@ class Engine:
                 source.held.clear()
 
     def use_kernels(self, kernels: EngineKernels) -> None:
-        """Change over between two calls. The state is shared, so nothing is lost."""
+        """Change over, from any thread. Both sets work on the same state, so nothing is lost."""
         self._epochs.kernels = kernels
 
     def reset(self) -> None:
@@ -149,7 +153,9 @@ class Engine:
             and (found is None or found.lead_ns)
             and self._placements[motion.index].frame_id.lstrip("/") == settings.odom_frame
         ):
-            odom_from_base = load_pose(self._workspace.rows[motion.index, layout.AT_EPOCH]["pose"], 0)
+            odom_from_base = load_pose(
+                self._workspace.rows[motion.index, layout.AT_EPOCH]["pose"], 0
+            )
         elif found is not None:
             odom_from_base = found.pose
         else:
@@ -197,7 +203,9 @@ class Engine:
             self._resets -= not has_output
         elif ruling is Ruling.LEAP:
             estimates += self._drain()
-            self._epochs.schedule.start_at(max(held[0][0], self.now_ns + 2 * layout.SAME_INSTANT_NS))
+            self._epochs.schedule.start_at(
+                max(held[0][0], self.now_ns + 2 * layout.SAME_INSTANT_NS)
+            )
         for held_stamp, held_sample, follower in held:
             self._admit(follower, held_stamp, held_sample)
         return estimates + self._epochs.release(self.now_ns) if self.now_ns else estimates
@@ -225,7 +233,9 @@ class Engine:
         while source.unplaced:
             stamp, sample = source.unplaced[0]
             on_this_clock = stamp < source.unplaced[-1][0] + ORDINARY_STEP_NS
-            last_chance = stamp <= overdue_ns or len(source.unplaced) > _MOST_UNPLACED or not on_this_clock
+            last_chance = (
+                stamp <= overdue_ns or len(source.unplaced) > _MOST_UNPLACED or not on_this_clock
+            )
             obstacle = self._placements[source.index].place(sample, stamp, last_chance)
             if obstacle and not last_chance:
                 if not source.newest_ns:

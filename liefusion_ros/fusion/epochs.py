@@ -35,7 +35,9 @@ class Epochs:
         self._sources, self._workspace, self._warn = sources, workspace, warn
         self._max_delay_ns = nanoseconds(settings.max_delay)
         self.schedule = (
-            TriggerSchedule(settings.buffer_length) if settings.trigger else RateSchedule(settings.rate)
+            TriggerSchedule(settings.buffer_length)
+            if settings.trigger
+            else RateSchedule(settings.rate)
         )
         self.outputs = self.skipped = self.widened = 0
         self.restart(0)
@@ -83,7 +85,9 @@ class Epochs:
     def _fuse(self, epoch: int) -> Estimate | None:
         workspace = self._workspace
         out = np.empty(POSE_WITH_COVARIANCE + 3 * len(self._sources))
-        result = self.kernels.fuse_epoch(epoch, workspace.options, workspace.sources, workspace.rows, out)
+        result = self.kernels.fuse_epoch(
+            epoch, workspace.options, workspace.sources, workspace.rows, out
+        )
         estimate = None
         if result:
             values, sources = out[:POSE_WITH_COVARIANCE], out[POSE_WITH_COVARIANCE:].reshape(-1, 3)

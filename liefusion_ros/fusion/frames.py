@@ -4,38 +4,18 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_left
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from transforms3d.euler import euler2mat
-
 from ..core.kernels.poses import IDENTITY_POSE, Pose, between, compose
-from ..core.kernels.rotations import rotation_from_quaternion, scaled_quaternion
 from .kernels.layout import ALL_AXES
 from .kernels.timing import along
+from .poses import pose_from_values
 from .samples import Transform
 
 MOST_FRAMES = 1024
 HISTORY_NS = 10_000_000_000
 MOST_TRANSFORMS = 1024  # for each frame
-
-
-def pose_from_xyz_rpy(numbers: Sequence[float]) -> Pose:
-    x, y, z, roll, pitch, yaw = numbers
-    return tuple(euler2mat(roll, pitch, yaw).ravel().tolist()), (x, y, z)
-
-
-def pose_from_values(values: Sequence[float]) -> Pose:
-    """From `x y z qx qy qz qw`."""
-    x, y, z, qx, qy, qz, qw = values
-    return rotation_from_quaternion((qx, qy, qz, qw)), (x, y, z)
-
-
-def values_from_pose(pose: Pose) -> tuple[float, ...]:
-    quaternion = scaled_quaternion(pose[0])
-    length = math.hypot(*quaternion)
-    return (*pose[1], *(part / length for part in quaternion))
 
 
 class Lookup(NamedTuple):

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from ..core.kernels.poses import IDENTITY_POSE, store_pose
-from .frames import FrameTree, Lookup, pose_from_xyz_rpy
+from .frames import FrameTree, Lookup
 from .kernels.layout import SAME_INSTANT_NS, Record
+from .poses import pose_from_values, values_from_xyz_rpy
 from .samples import Sample
 from .settings import Settings
 from .source import Source
@@ -25,8 +26,10 @@ class Placement:
         self.version = -1
         self._said: set[str] = set()
         own = source.settings
-        self._mount = Lookup(pose_from_xyz_rpy(own.mount)) if own.mount else None
-        self._origin = Lookup(pose_from_xyz_rpy(own.origin)) if own.origin else None
+        self._mount, self._origin = (
+            Lookup(pose_from_values(values_from_xyz_rpy(numbers))) if numbers else None
+            for numbers in (own.mount, own.origin)
+        )
         # An Imu's world is not in TF, and the motion source's does not matter.
         if own.type == "imu" or own.align == "first" or own.name == settings.motion_source:
             self._origin = self._origin or Lookup(IDENTITY_POSE)
@@ -36,7 +39,11 @@ class Placement:
 
         At the last chance, TF's nearest transform within the source's timeout will do.
         """
-        own, world, base = self._source.settings, self._settings.world_frame, self._settings.base_frame
+        own, world, base = (
+            self._source.settings,
+            self._settings.world_frame,
+            self._settings.base_frame,
+        )
         self.version = -1
         named_sensor = own.sensor_frame or sample.child_frame_id
         if own.type not in _TYPES_THAT_NAME_THEIR_SENSOR:

@@ -42,7 +42,11 @@ def report(source: Source, record: layout.Record, now_ns: int) -> SourceReport:
 
 
 def disagreement(sources: Sequence[Source], records: layout.Record) -> str:
-    names = [s.name for s, r in zip(sources, records, strict=True) if r["suspect"] and r["state"] != layout.GATED]
+    names = [
+        s.name
+        for s, r in zip(sources, records, strict=True)
+        if r["suspect"] and r["state"] != layout.GATED
+    ]
     listed = " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
     against = "" if len(names) > 1 else " and the others"
     return f"{listed}{against} disagree beyond their covariances, so the output's is widened"

@@ -53,6 +53,18 @@ class Sample:
             )
         return cls(int(stamp_ns), values, frame_id, child_frame_id)
 
+    def pose_with_covariance(self) -> NDArray[np.float64]:
+        """`values` in the longest layout, with zeros for what the message lacks."""
+        if len(self.values) == POSE_WITH_COVARIANCE:
+            return self.values
+        values = np.zeros(POSE_WITH_COVARIANCE)
+        if len(self.values) == POSE_ONLY:
+            values[:POSE_ONLY] = self.values
+        else:
+            values[3:7] = self.values[:4]
+            values[7:].reshape(6, 6)[3:, 3:] = self.values[4:].reshape(3, 3)
+        return values
+
 
 @dataclass(slots=True)
 class Transform:
@@ -69,8 +81,8 @@ class Estimate:
     """The fused pose of the base in the world at one epoch, in the ROS convention.
 
     `values` is `x y z qx qy qz qw` and the row-major 6×6 covariance. `sources` has a row for each
-    source: its `SourceState`, its Mahalanobis distance from the others, its share of the
-    information.
+    source: its state (an index into `STATES`), its Mahalanobis distance from the others, and its
+    share of the information.
     """
 
     stamp_ns: int

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from ..core import METHODS, REFERENCES
 from ..core.checks import nearest_hint
-from .declaration import REQUIRED, Declaration, declarations, normalise, setting
+from .declaration import REQUIRED, normalise, setting
+from .parameters import check_source_names, flattened, parameters_of, split_parameters
 from .samples import AXES
 
-MOST_SOURCES = 64
 ORIENTATION_TYPES = ("imu", "orientation")
 TYPES_WITHOUT_COVARIANCE = ("pose_stamped", "transform")
 SOURCE_TYPES = ("pose", "odometry", *ORIENTATION_TYPES, *TYPES_WITHOUT_COVARIANCE)
@@ -64,8 +63,6 @@ class SourceSettings:
     enabled: bool = setting("bool", True, "Whether the source is used.", changeable=True)
 
     def __post_init__(self) -> None:
-        if not re.fullmatch(r"[A-Za-z0-9_-]+", self.name):
-            raise ValueError(f"sources: {self.name!r} is not a name of letters, digits and _")
         normalise(self, f"{self.name}.")
         object.__setattr__(self, "sensor_frame", self.sensor_frame.lstrip("/"))
         if not self.topic:
@@ -140,7 +137,7 @@ class Settings:
         if not self.world_frame or not self.base_frame or len(set(frames)) < 3:
             raise ValueError(f"world_frame, base_frame and odom_frame must differ; got {frames}")
         names = [source.name for source in self.sources]
-        _check_names(names)
+        check_source_names(names, Settings)
         for key in ("trigger", "motion_source"):
             name = getattr(self, key)
             if name and name not in names:
@@ -158,87 +155,24 @@ class Settings:
                 raise ValueError("motion_source must report a pose, and needs a source to carry")
         elif source.type in TYPES_WITHOUT_COVARIANCE and not source.stddev:
             raise ValueError(f"{name}.stddev is needed: type {source.type} has no covariance")
-        if self.group == "se3" and has_position and len(source.stddev) == 3:
-            if len(source.axes) != 3 and not (source.axes and set(source.axes) <= set(AXES[3:])):
-                raise ValueError(f"{name}.stddev takes six numbers for a pose, or three with three axes")
+        only_angles = not has_position or (source.axes and set(source.axes) <= set(AXES[3:]))
+        if len(source.stddev) == 3 and len(source.axes) != 3 and self.group == "se3" and not only_angles:
+            raise ValueError(f"{name}.stddev takes six numbers for a pose, or three for three axes")
 
     @classmethod
     def from_parameters(cls, parameters: Mapping[str, Any]) -> Settings:
         """From ROS parameters, nested or with dotted names. Unknown keys are refused."""
-        flat = dict(flattened(parameters))
-        names = SOURCES.checked("sources", flat.pop("sources", None) or ())
-        _check_names(list(names))
-        known = declarations_for(names)
-        unlisted = sorted({key.partition(".")[0] for key in flat if _is_unlisted(key, names)})
-        for key in flat:
-            if key not in known and not _is_unlisted(key, names) and not is_ros_parameter(key):
-                raise ValueError(f"unknown parameter '{key}'.{nearest_hint(key, known)}")
-        for name in names:
-            if f"{name}.topic" not in flat:
-                raise ValueError(
-                    f"{name}.topic is missing: each name in sources needs a block with a topic."
-                    + nearest_hint(name, unlisted)
-                )
-
-        def given(prefix: str, settings_class: Any) -> dict[str, Any]:
-            keys = declarations(settings_class)
-            return {key: flat[prefix + key] for key in keys if flat.get(prefix + key) is not None}
-
+        own, sources, unlisted = split_parameters(parameters, cls, SourceSettings)
         return cls(
-            tuple(SourceSettings(name, **given(f"{name}.", SourceSettings)) for name in names),
+            tuple(SourceSettings(name, **keys) for name, keys in sources.items()),
             notes=tuple(f"'{name}' is not in sources, so it is not used" for name in unlisted),
-            **given("", cls),
+            **own,
         )
 
     def parameters(self) -> dict[str, Any]:
         """Every value under its dotted ROS name: the inverse of `from_parameters`."""
-        flat = {key: getattr(self, key) for key in declarations(self)}
-        flat["sources"] = tuple(source.name for source in self.sources)
-        for source in self.sources:
-            flat |= {f"{source.name}.{key}": getattr(source, key) for key in declarations(source)}
-        return flat
+        return parameters_of(self)
 
     def updated(self, changes: Mapping[str, Any]) -> Settings:
         """A copy with some parameters changed."""
         return self.from_parameters(self.parameters() | dict(flattened(changes)))
-
-
-SOURCES = Declaration("texts", (), f"The names of the sources, at most {MOST_SOURCES}.")
-
-
-def declarations_for(source_names: tuple[str, ...]) -> dict[str, Declaration]:
-    """Every declaration under its dotted ROS name."""
-    known = {"sources": SOURCES, **declarations(Settings)}
-    for name in source_names:
-        known |= {f"{name}.{key}": value for key, value in declarations(SourceSettings).items()}
-    return known
-
-
-def flattened(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in tree.items():
-        if isinstance(value, Mapping):
-            yield from flattened(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", value
-
-
-def is_ros_parameter(key: str) -> bool:
-    """Whether rclpy itself owns this parameter."""
-    return key.partition(".")[0] in ("use_sim_time", "start_type_description_service", "qos_overrides")
-
-
-def _is_unlisted(key: str, names: tuple[str, ...]) -> bool:
-    name, _, rest = key.partition(".")
-    return name not in names and rest in declarations(SourceSettings)
-
-
-def _check_names(names: list[str]) -> None:
-    if not names:
-        raise ValueError("no sources: list their names, as in `sources: [lidar, imu]`")
-    if len(names) > MOST_SOURCES:
-        raise ValueError(f"sources lists {len(names)} names; the limit is {MOST_SOURCES}")
-    for name in names:
-        if names.count(name) > 1:
-            raise ValueError(f"sources lists '{name}' twice")
-        if name == "sources" or name in declarations(Settings):
-            raise ValueError(f"sources: '{name}' is the name of a parameter; choose another")

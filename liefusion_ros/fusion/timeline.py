@@ -77,5 +77,5 @@ def _on_one_clock(a_ns: int, b_ns: int, now_ns: int) -> bool:
 
 
 def _distance(ahead_ns: int) -> str:
-    side = "ahead of" if ahead_ns > 0 else "behind"
-    return f"its stamp is {abs(ahead_ns) / 1e9:.6g} s {side} the others: check its clock or time_offset"
+    distance = f"{abs(ahead_ns) / 1e9:.6g} s {'ahead of' if ahead_ns > 0 else 'behind'}"
+    return f"its stamp is {distance} the others: check its clock, or set time_offset"

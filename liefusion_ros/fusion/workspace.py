@@ -34,7 +34,9 @@ class Workspace:
         count = len(settings.sources)
         self.options: layout.Record = np.zeros(1, layout.OPTIONS)
         self.sources: layout.Record = np.zeros(count, layout.SOURCE)
-        self.rows: layout.Record = np.zeros((count, layout.RING + settings.buffer_length), layout.ROW)
+        self.rows: layout.Record = np.zeros(
+            (count, layout.RING + settings.buffer_length), layout.ROW
+        )
         self.configure(settings)
         self.clear(settings)
 
@@ -57,7 +59,9 @@ class Workspace:
 
     def _configure_source(self, record: layout.Record, source: SourceSettings, moves: bool) -> None:
         stddev = source.six_stddevs or (_MOTION_STDDEV if moves else ())
-        axes = mask_of(source.axes or AXES) & (layout.ALL_AXES if moves else self.options[0]["axes"])
+        axes = mask_of(source.axes or AXES) & (
+            layout.ALL_AXES if moves else self.options[0]["axes"]
+        )
         if stddev:
             record["variances"] = variances = np.square(stddev)
             usable = (variances > ZERO_VARIANCE) & (variances < SENTINEL_VARIANCE)

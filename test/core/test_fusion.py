@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from problems import random_covariances, random_problems
 
 from liefusion_ros.core import (
     METHODS,
@@ -13,6 +12,7 @@ from liefusion_ros.core import (
     fuse,
     fuse_batch,
 )
+from problems import random_covariances, random_problems
 
 every_group = pytest.mark.parametrize("group", [SO3, SE3], ids=str)
 every_method = pytest.mark.parametrize("method", METHODS)
@@ -20,7 +20,9 @@ every_method = pytest.mark.parametrize("method", METHODS)
 
 def gaussians(group, seed, **options):
     means, covariances = random_problems(group, seed, count=1, **options)
-    return [ConcentratedGaussian(group, *pair) for pair in zip(means[0], covariances[0], strict=True)]
+    return [
+        ConcentratedGaussian(group, *pair) for pair in zip(means[0], covariances[0], strict=True)
+    ]
 
 
 @pytest.mark.parametrize("group", [SO3, SE3], ids=str)

@@ -6,12 +6,12 @@ import sys
 
 import numpy as np
 import pytest
-from problems import random_problems
 
 from liefusion_ros.core import REFERENCES, SE3, SO3, backend, fuse_batch
 from liefusion_ros.core.kernels.codes import METHOD_CODES
 from liefusion_ros.core.kernels.entries import kernels_for
 from liefusion_ros.core.methods import fuse_plain
+from problems import random_problems
 
 needs_numba = pytest.mark.skipif(backend() != "numba", reason="Numba is absent or switched off")
 

@@ -14,7 +14,8 @@ def principal_logarithm(matrices: Array) -> Array:
     """By inverse scaling and squaring. NaN for a matrix with a negative real eigenvalue."""
     identity = np.eye(matrices.shape[-1])
     eigenvalues = np.linalg.eigvals(matrices)
-    exists = ((eigenvalues.real > 0) | (abs(eigenvalues.imag) > 1e-7 * abs(eigenvalues))).all(-1)
+    off_the_cut = (eigenvalues.real > 0) | (abs(eigenvalues.imag) > 1e-7 * abs(eigenvalues))
+    exists = np.asarray(off_the_cut.all(-1))
     spread = np.abs(np.log(eigenvalues[exists].astype(complex))).max(initial=0.0)
     roots = min(_MOST_ROOTS, int(np.ceil(np.log2(max(spread / 0.5, 1.0)))))
 

@@ -7,6 +7,7 @@ import os
 import sys
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -37,11 +38,7 @@ def numba_is_wanted() -> bool:
     choice = os.environ.get("LIEFUSION_BACKEND", "").strip().lower()
     if choice not in ("", "numba", "numpy"):
         raise ValueError(f"LIEFUSION_BACKEND must be numba or numpy; got {choice!r}")
-    return choice != "numpy" and sys.modules.get("numba", True) is not None and _has_numba()
-
-
-def _has_numba() -> bool:
-    return find_spec("numba") is not None
+    return choice != "numpy" and find_spec("numba") is not None
 
 
 @cache
@@ -62,13 +59,12 @@ def cache_folder(function: Callable[..., Any]) -> Path | None:
     Numba notices edits to a function's own file but not to its callees', so the folder's name
     holds a digest of every kernel that it can call.
     """
-    root = os.environ.get("LIEFUSION_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR")
-    if not root:
-        root = os.path.join(os.environ.get("XDG_CACHE_HOME") or "~/.cache", "liefusion")
-    folder = Path(os.path.expanduser(root), _digest(Path(function.__code__.co_filename).parent))
+    chosen = os.environ.get("LIEFUSION_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR")
+    root = Path(chosen or Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache", "liefusion"))
     try:
+        folder = root.expanduser() / _digest(Path(function.__code__.co_filename).parent)
         folder.mkdir(parents=True, exist_ok=True)
-    except OSError:
+    except (OSError, RuntimeError):  # The second where the user has no home.
         return None
     return folder if os.access(folder, os.W_OK) else None
 
@@ -82,7 +78,25 @@ def _digest(package: Path) -> str:
     return digest.hexdigest()[:16]
 
 
-def compiled(function: Function, *arguments: str | Any) -> Function:
+def is_cached(function: Callable[..., Any]) -> bool:
+    """Whether `compiled` will only have to load `function`. It does not import Numba."""
+    marker = _marker(function)
+    return marker is not None and marker.exists()
+
+
+def _marker(function: Callable[..., Any]) -> Path | None:
+    """A file named after the things that Numba's own cache depends on."""
+    folder, numba = cache_folder(function), find_spec("numba")
+    if folder is None or numba is None or numba.origin is None:
+        return None
+    files = [
+        (path, Path(path).stat().st_mtime) for path in (function.__code__.co_filename, numba.origin)
+    ]
+    key = hashlib.sha256(repr((files, sys.version)).encode()).hexdigest()[:16]
+    return folder / f"{function.__name__}-{key}.ready"
+
+
+def compiled(function: Callable[..., Any], *arguments: str | Any) -> Any:
     """`function` as machine code for one signature.
 
     An argument is `int`, `float`, `in<rank>` or `out<rank>` (a contiguous float64 array that is
@@ -106,7 +120,10 @@ def compiled(function: Function, *arguments: str | Any) -> Function:
     if not numba.config.DISABLE_JIT:
         dispatcher.compile(signature)
         dispatcher.disable_compile()
-    return dispatcher  # type: ignore[no-any-return]
+        if marker := _marker(function):
+            with suppress(OSError):
+                marker.touch()
+    return dispatcher
 
 
 def _numba_type(argument: str | Any) -> Any:

@@ -21,12 +21,12 @@ class GroupKernels:
 
     @cached_property
     def is_gaussian(self) -> Callable[[Array, Array], bool]:
-        return compiled(self._source.is_gaussian, "out2", "out2")  # type: ignore[no-any-return]
+        return compiled(self._source.is_gaussian, "out2", "out2")
 
     @cached_property
     def fuse(self) -> Callable[..., bool]:
         arguments = ("in4", "in4", "out3", "out3", "int", "int", "out2")
-        return compiled(self._source.fuse_all, *arguments)  # type: ignore[no-any-return]
+        return compiled(self._source.fuse_all, *arguments)
 
 
 @cache

@@ -93,7 +93,11 @@ def apply6(m: Sym6, v: Vec6) -> Vec6:
 @inlined
 def combine6(a: Sym6, k: float, b: Sym6) -> Sym6:
     """`a + k b`."""
-    return mirrored(combine(a[0], k, b[0])), combine(a[1], k, b[1]), mirrored(combine(a[2], k, b[2]))
+    return (
+        mirrored(combine(a[0], k, b[0])),
+        combine(a[1], k, b[1]),
+        mirrored(combine(a[2], k, b[2])),
+    )
 
 
 @kernel

@@ -109,7 +109,7 @@ def covered_axes(coverage: Mat3) -> int:
 
 @kernel
 def euler_angles(r: Mat3) -> Vec3:
-    """Roll, pitch and yaw about the fixed axes. Roll and pitch depend on gravity's direction only."""
+    """Roll, pitch and yaw about the fixed axes. The first two depend only on where up is."""
     return atan2(r[7], r[8]), atan2(-r[6], hypot(r[7], r[8])), atan2(r[3], r[0])
 
 

@@ -120,7 +120,7 @@ def _reset(point: Pose, solution: Solution, method: int) -> tuple[Pose, Sym6]:
 
 @kernel
 def _admitting(covariance: Sym6, mask: int, sources: Record, rows: Record) -> Sym6:
-    """With what is not known: the unmeasured axes, and where a lever arm points without a heading."""
+    """With the unknowns: unmeasured axes, and where a lever arm points without a heading."""
     if mask == ALL_AXES:
         return covariance
     reach = 0.0
@@ -130,7 +130,9 @@ def _admitting(covariance: Sym6, mask: int, sources: Record, rows: Record) -> Sy
             if sources[i]["state"] <= CARRIED and row["mask"] & POSITION:
                 x, y, _ = load_pose(row["mount"], 0)[1]
                 reach = max(reach, x * x + y * y)
-    return restricted(add_diagonal(covariance, (reach, reach, 0.0), ZERO3), mask, UNMEASURED_VARIANCE)
+    return restricted(
+        add_diagonal(covariance, (reach, reach, 0.0), ZERO3), mask, UNMEASURED_VARIANCE
+    )
 
 
 @kernel

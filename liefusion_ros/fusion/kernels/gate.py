@@ -18,7 +18,9 @@ _GLARING = 25.0
 
 
 @kernel
-def gated_solution(sources: Record, rows: Record, options: Record) -> tuple[Pose, Solution, Sym6, bool]:
+def gated_solution(
+    sources: Record, rows: Record, options: Record
+) -> tuple[Pose, Solution, Sym6, bool]:
     """The reference point, the product without the culprits, and any widening with its flag.
 
     Sources are left out on trial, worst first. That stands if a majority remains which agrees,
@@ -81,7 +83,9 @@ def _test_each(
             suspects += 1
             shift, turn = add6(other_step, -1.0, step)
             shift, turn = choose(other_mask, shift, ZERO3), choose(other_mask >> 3, turn, ZERO3)
-            spread = combine6(spread, 1.0, (outer(shift, shift), outer(shift, turn), outer(turn, turn)))
+            spread = combine6(
+                spread, 1.0, (outer(shift, shift), outer(shift, turn), outer(turn, turn))
+            )
         excess = square - freedom
         if source["suspect"] and excess > highest:
             worst, worst_freedom, highest, second = i, freedom, excess, max(highest, second)
@@ -92,4 +96,9 @@ def _test_each(
     square = highest + worst_freedom
     rest = (chi_square - square) / max(1, freedom_of_all - worst_freedom)
     glaring = square / worst_freedom > _GLARING * rest
-    return worst, highest - second, glaring, combine6(ZERO66, max(0.5, 1.0 - 1.0 / suspects), spread)
+    return (
+        worst,
+        highest - second,
+        glaring,
+        combine6(ZERO66, max(0.5, 1.0 - 1.0 / suspects), spread),
+    )

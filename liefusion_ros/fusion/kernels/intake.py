@@ -52,7 +52,9 @@ def store_sample(values: Array, stamp: int, index: int, sources: Record, all_row
     if not has_position and values[4] == -1.0:
         return NO_ORIENTATION
     _copy_covariance(values, row["covariance"])
-    mask, verdict = _measured_axes(source, row["covariance"], ALL_AXES if has_position else ROTATION)
+    mask, verdict = _measured_axes(
+        source, row["covariance"], ALL_AXES if has_position else ROTATION
+    )
     if verdict != STORED:
         return verdict
 

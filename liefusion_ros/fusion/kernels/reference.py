@@ -75,7 +75,9 @@ def _pieced_together(sources: Record, rows: Record) -> Pose:
         if sources[i]["state"] <= CARRIED:
             row = rows[i, AT_EPOCH]
             origin = load_pose(row["origin"], 0)
-            predicted = between(origin, compose((rotation, position), load_pose(row["mount"], 0)))[1]
+            predicted = between(origin, compose((rotation, position), load_pose(row["mount"], 0)))[
+                1
+            ]
             wanted = choose(int(row["mask"]), load_pose(row["pose"], 0)[1], predicted)
             position = add(position, apply(origin[0], subtract(wanted, predicted)))
     return rotation, position
@@ -91,5 +93,7 @@ def _turned_to(base: Mat3, row: Record) -> Mat3:
         if mask & ROTATION == TILT:
             sensor = multiply(predicted, exp_so3(tilt_offset(predicted, sensor)))
         else:
-            sensor = from_euler_angles(choose(mask >> 3, euler_angles(sensor), euler_angles(predicted)))
+            sensor = from_euler_angles(
+                choose(mask >> 3, euler_angles(sensor), euler_angles(predicted))
+            )
     return multiply(origin, multiply(sensor, transpose(mount)))

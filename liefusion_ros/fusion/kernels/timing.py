@@ -2,7 +2,15 @@
 
 from __future__ import annotations
 
-from ...core.kernels.blocks import add, load_vector, multiply, scale, store_vector, subtract, transpose
+from ...core.kernels.blocks import (
+    add,
+    load_vector,
+    multiply,
+    scale,
+    store_vector,
+    subtract,
+    transpose,
+)
 from ...core.kernels.compiler import inlined, kernel
 from ...core.kernels.poses import Pose, between, compose, exp_se3, load_pose, log_se3, store_pose
 from ...core.kernels.rotations import exp_so3, log_so3
@@ -30,7 +38,9 @@ _LONGEST_REACH = 4.0
 
 
 @kernel
-def sample_at(source: Record, rows: Record, stamp: int, options: Record, out: Record, target: int) -> int:
+def sample_at(
+    source: Record, rows: Record, stamp: int, options: Record, out: Record, target: int
+) -> int:
     """Write the source's value at `stamp` to `out[target]`, and return its state."""
     index = last_until(source, rows, stamp + SAME_INSTANT_NS)
     if index < 0:
@@ -58,11 +68,15 @@ def sample_at(source: Record, rows: Record, stamp: int, options: Record, out: Re
 def _extrapolate(
     source: Record, rows: Record, index: int, age: int, options: Record, out: Record
 ) -> None:
-    """At constant velocity, taken over as long a time as it has to reach, so noise stays bounded."""
+    """At a velocity taken over as long a time as it has to reach, so that noise stays bounded."""
     last = rows[slot(source, rows, index)]
     earlier = rows[slot(source, rows, max(0, last_until(source, rows, last["stamp"] - age)))]
     span = int(last["stamp"] - earlier["stamp"])
-    if age > _LONGEST_REACH * span or earlier["mask"] != last["mask"] or span > 2 * source["timeout"]:
+    if (
+        age > _LONGEST_REACH * span
+        or earlier["mask"] != last["mask"]
+        or span > 2 * source["timeout"]
+    ):
         # No velocity is known: allow for what one second of acceleration gives.
         _add_acceleration(out, options, 1e-9 * age * (1.0 + 0.5e-9 * age))
         return
@@ -74,7 +88,9 @@ def _extrapolate(
 
 
 @kernel
-def carry(source: Record, rows: Record, stamp: int, motion: Record, motion_rows: Record, options: Record) -> int:
+def carry(
+    source: Record, rows: Record, stamp: int, motion: Record, motion_rows: Record, options: Record
+) -> int:
     """Bring the source to the epoch with the motion source. Returns WAITING where that cannot."""
     index = last_until(source, rows, stamp + SAME_INSTANT_NS)
     if index < 0:
@@ -82,9 +98,9 @@ def carry(source: Record, rows: Record, stamp: int, motion: Record, motion_rows:
     sample = rows[slot(source, rows, index)]
     if stamp - sample["stamp"] <= SAME_INSTANT_NS:
         return WAITING
-    if index + 1 < source["count"]:
-        if rows[slot(source, rows, index + 1)]["stamp"] - sample["stamp"] <= options["max_delay"]:
-            return WAITING
+    following = rows[slot(source, rows, min(index + 1, source["count"] - 1))]
+    if 0 < following["stamp"] - sample["stamp"] <= options["max_delay"]:
+        return WAITING
     then, now = rows[MOTION_AT_SAMPLE], motion_rows[AT_EPOCH]
     if then["stamp"] != sample["stamp"]:
         # Kept, because a robot may stand for longer than the motion source's ring reaches.
@@ -93,7 +109,9 @@ def carry(source: Record, rows: Record, stamp: int, motion: Record, motion_rows:
             return WAITING
         rows[MOTION_AT_SAMPLE] = rows[INCOMING]
         then["stamp"] = sample["stamp"] if state == FUSED else 0
-    metres, radians, seconds = subtract(load_vector(now["travel"], 0), load_vector(then["travel"], 0))
+    metres, radians, seconds = subtract(
+        load_vector(now["travel"], 0), load_vector(then["travel"], 0)
+    )
     if seconds > 1e-9 * source["timeout"]:
         return STALE
 
@@ -103,7 +121,9 @@ def carry(source: Record, rows: Record, stamp: int, motion: Record, motion_rows:
     back = between(load_pose(now["pose"], 0), load_pose(then["pose"], 0))
     store_pose(out["mount"], 0, compose(back, load_pose(sample["mount"], 0)))
     for axis in range(6):
-        drift = options["drift"][0] * metres if axis < 3 else options["drift"][1] * (metres + radians)
+        drift = (
+            options["drift"][0] * metres if axis < 3 else options["drift"][1] * (metres + radians)
+        )
         out["covariance"][7 * axis] += drift * drift + now["covariance"][7 * axis]
     return CARRIED
 
@@ -119,7 +139,9 @@ def _add_acceleration(row: Record, options: Record, square_seconds: float) -> No
 def _blend(a: Record, b: Record, fraction: float, of_a: float, of_b: float, out: Record) -> None:
     """The pose at `fraction` of the way from `a` to `b`, with a weighted sum of covariances."""
     mask = int(a["mask"])
-    store_pose(out["pose"], 0, along(load_pose(a["pose"], 0), load_pose(b["pose"], 0), fraction, mask))
+    store_pose(
+        out["pose"], 0, along(load_pose(a["pose"], 0), load_pose(b["pose"], 0), fraction, mask)
+    )
     for i in range(36):
         out["covariance"][i] = of_a * a["covariance"][i] + of_b * b["covariance"][i]
     start, end = load_vector(a["travel"], 0), load_vector(b["travel"], 0)
