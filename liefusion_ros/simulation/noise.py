@@ -1,0 +1,25 @@
+"""The error models of the four covariance conventions, applied exactly."""
+
+from __future__ import annotations
+
+import numpy as np
+from transforms3d.euler import euler2mat, mat2euler
+
+from ..core import SE3, SO3
+from ..core.arrays import Array
+from ..core.groups.poses import pose_from_parts
+
+
+def perturbed(poses: Array, errors: Array, covariance_frame: str) -> Array:
+    """N poses, each with an error of x y z roll pitch yaw."""
+    if covariance_frame == "body":
+        return poses @ SE3.exp(errors)
+    rotations, turns = poses[:, :3, :3], errors[:, 3:]
+    if covariance_frame == "parent":
+        rotations = SO3.exp(turns) @ rotations
+    elif covariance_frame == "mixed":
+        rotations = rotations @ SO3.exp(turns)
+    else:
+        angles = np.array([mat2euler(rotation) for rotation in rotations]) + turns
+        rotations = np.array([euler2mat(*row) for row in angles])
+    return pose_from_parts(rotations, poses[:, :3, 3] + errors[:, :3])

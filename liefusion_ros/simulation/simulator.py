@@ -1,0 +1,118 @@
+"""A scenario as a stream of samples, in the order in which they would arrive."""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Iterator
+from itertools import count, takewhile
+from operator import itemgetter
+
+import numpy as np
+
+from ..core import SE3
+from ..core.arrays import Array
+from ..fusion.poses import matrices_from_values, values_from_matrices, values_from_xyz_rpy
+from ..fusion.samples import Sample, Transform
+from ..fusion.schedule import RateSchedule
+from ..fusion.settings import ORIENTATION_TYPES, TYPES_WITHOUT_COVARIANCE
+from ..fusion.source import nanoseconds
+from .motion import Motion
+from .noise import perturbed
+from .scenario import Scenario, SimulatedSource
+
+TRUTH = "/truth"
+"""The name under which true poses come. No source can have it."""
+Arrival = tuple[int, str, Sample]
+"""The time of sending in nanoseconds, the source's name, and the sample."""
+
+_BLOCK = 64
+
+
+class Simulator:
+    """Samples are taken at the multiples of each source's period, from `start_ns` on."""
+
+    def __init__(self, scenario: Scenario, start_ns: int = 1_000_000_000_000) -> None:
+        self.scenario, self.start_ns = scenario, start_ns
+        self._motion = Motion(scenario.seed, scenario.speed)
+        truth = SimulatedSource(
+            TRUTH, scenario.truth_topic, "pose_stamped", scenario.truth_rate, stddev=(0.0,) * 6
+        )
+        self.sources = (truth, *scenario.sources)
+
+    def truth(self, stamps_ns: np.typing.ArrayLike) -> Array:
+        """The true pose of the base, 4×4 for each stamp."""
+        return self._motion.poses(1e-9 * (np.asarray(stamps_ns) - self.start_ns))
+
+    def frames(self, source: SimulatedSource) -> tuple[str, str]:
+        """The source's world and sensor frames."""
+        world = f"{source.name}_world" if source.origin else self.scenario.world_frame
+        return world, source.name if source.mount else self.scenario.base_frame
+
+    def static_transforms(self) -> list[Transform]:
+        """The sources' origins and mounts."""
+        parents = self.scenario.world_frame, self.scenario.base_frame
+        return [
+            Transform(self.start_ns, values_from_xyz_rpy(numbers), parent, child)
+            for source in self.sources
+            for numbers, parent, child in zip(
+                (source.origin, source.mount), parents, self.frames(source), strict=True
+            )
+            if numbers
+        ]
+
+    def arrivals(self, seconds: float | None = None, with_truth: bool = False) -> Iterator[Arrival]:
+        """Everything that is sent in that time, or without end."""
+        end_ns = 2**62 if seconds is None else self.start_ns + nanoseconds(seconds)
+        streams = [
+            self._stream(index, source, end_ns)
+            for index, source in enumerate(self.sources)
+            if (with_truth or index) and source.dropout < 1.0
+        ]
+        return takewhile(lambda item: item[0] < end_ns, heapq.merge(*streams, key=itemgetter(0)))
+
+    def _stream(self, index: int, source: SimulatedSource, end_ns: int) -> Iterator[Arrival]:
+        rng = np.random.default_rng([self.scenario.seed, 1, index])
+        schedule = RateSchedule(source.rate)
+        schedule.start_at(self.start_ns)
+        world, sensor = self.frames(source)
+        if source.type == "imu":
+            world = ""
+        elif source.type in ("pose", "pose_stamped", "orientation"):
+            sensor = ""
+        delay_ns, offset_ns = nanoseconds(source.delay), nanoseconds(source.clock_offset)
+        for _ in count():
+            times = np.empty(_BLOCK, np.int64)
+            for i in range(_BLOCK):
+                times[i] = schedule.next_ns
+                schedule.advance()
+            elapsed = times - self.start_ns
+            sent = rng.random(_BLOCK) >= source.dropout
+            if source.outage:
+                silence, period = source.outage
+                sent &= 1e-9 * elapsed % period < period - silence
+            if self.scenario.clock_reset:
+                elapsed %= nanoseconds(self.scenario.clock_reset)
+            stamps = self.start_ns + elapsed
+            values = self._observe(source, stamps, rng)
+            for i in np.flatnonzero(sent).tolist():
+                sample = Sample(int(stamps[i]) + offset_ns, values[i], world, sensor)
+                yield int(times[i]) + delay_ns, source.name, sample
+            if times[-1] >= end_ns:
+                return
+
+    def _observe(
+        self, source: SimulatedSource, stamps_ns: np.typing.ArrayLike, rng: np.random.Generator
+    ) -> Array:
+        origin, mount = (
+            matrices_from_values(np.array(values_from_xyz_rpy(numbers or (0.0,) * 6)))
+            for numbers in (source.origin, source.mount)
+        )
+        exact = SE3.between(origin, self.truth(stamps_ns) @ mount)
+        size = np.where(rng.random((len(exact), 1)) < source.outliers, source.outlier_size, 1.0)
+        errors = size * source.stddev * rng.standard_normal((len(exact), 6)) + source.bias
+        values = values_from_matrices(perturbed(exact, errors, source.covariance_frame))
+        if source.type in TYPES_WITHOUT_COVARIANCE:
+            return values
+        first = 3 if source.type in ORIENTATION_TYPES else 0
+        covariance = np.diag(np.square(source.stddev[first:])).ravel()
+        return np.hstack([values[:, first:], np.tile(covariance, (len(exact), 1))])
