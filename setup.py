@@ -26,12 +26,15 @@ PACKAGE = "liefusion_ros"
 ROOT = Path(__file__).resolve().parent
 
 REQUIREMENTS = [
+    'backports.zstd; python_version < "3.14"',
     "jinja2>=3.0",
+    "lz4",
     "matplotlib>=3.6",
     "numba>=0.58",
     "numpy>=1.26",
+    "orjson",
     "PyYAML>=5.4",
-    "rosbags>=0.10.11",
+    "rosbags>=0.11.9",
     "scipy>=1.11",
     "tqdm>=4.57",
     "transforms3d>=0.4.1",

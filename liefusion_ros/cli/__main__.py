@@ -1,0 +1,7 @@
+"""`python -m liefusion_ros.cli`."""
+
+import sys
+
+from .main import main
+
+sys.exit(main())

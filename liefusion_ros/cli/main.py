@@ -1,0 +1,83 @@
+"""The command line's grammar. A command's module is imported only to run it, so help is instant."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from pathlib import Path
+
+from .. import __version__
+
+_NODES = {"node": "fusion_node", "simulate": "simulator_node"}
+
+
+def parser() -> argparse.ArgumentParser:
+    top = argparse.ArgumentParser(
+        prog="liefusion", description="Fuses the poses that several estimators report."
+    )
+    top.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = top.add_subparsers(dest="command", metavar="COMMAND", required=True)
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        return commands.add_parser(
+            name, help=summary, description=f"{summary[0].upper()}{summary[1:]}."
+        )
+
+    demo = command("demo", "run the simulator and the node over ROS 2, and print their errors")
+    demo.add_argument("--seconds", type=float, default=8.0, help="how long to listen (default 8)")
+    demo.add_argument("--seed", type=int, default=0, help="of the simulator")
+
+    for name, summary in (("node", "run the fusion node"), ("simulate", "run the simulator node")):
+        command(name, summary).add_argument(
+            "--ros-args", nargs="...", help="such as --params-file FILE.yaml -p name:=value"
+        )
+
+    replay = command("replay", "fuse a recording offline")
+    _add_inputs(replay)
+    _add_config(replay)
+    _add_output(replay, "OUT", "a .csv, a TUM .txt, or a ROS 2 bag: a folder, .mcap or .db3")
+    replay.add_argument("--method", help="in place of the file's")
+    return top
+
+
+def _add_inputs(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "inputs", nargs="+", type=Path, metavar="INPUT", help="a bag, or trajectory text files"
+    )
+
+
+def _add_config(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--config", required=True, type=Path, metavar="FILE.yaml", help="the node's parameter file"
+    )
+    command.add_argument(
+        "--node", default="liefusion", help="its section to use (default liefusion)"
+    )
+
+
+def _add_output(command: argparse.ArgumentParser, metavar: str, meaning: str) -> None:
+    command.add_argument("--output", required=True, type=Path, metavar=metavar, help=meaning)
+    command.add_argument("--force", action="store_true", help="replace the output if it exists")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Returns the exit status: 2 for a user's mistake, which gets one line and no traceback."""
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    if words and words[0] in _NODES and not {"-h", "--help"} & set(words):
+        return int(import_module(f"..nodes.{_NODES[words[0]]}", __package__).main(words[1:]))
+    options = parser().parse_args(words)
+    try:
+        return int(import_module(f".{options.command}", __package__).run(options))
+    except BrokenPipeError:
+        # The reader has left, as `head` does. Python must not flush to it again at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (ValueError, OSError) as error:
+        print(f"liefusion {options.command}: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("liefusion: interrupted", file=sys.stderr)
+        return 130

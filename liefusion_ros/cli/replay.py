@@ -1,0 +1,82 @@
+"""`liefusion replay`."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from pathlib import Path
+
+from ..evaluation.replay import Replay, source_names_by_topic
+from ..formats.outputs import open_output
+from ..formats.parameters import load_settings
+from ..formats.recording import open_recording
+from ..fusion import Status
+from .console import announce_compilation, print_list, print_table, progress_bar, warn
+
+_STATUS_PERIOD_NS = 10**9
+
+
+def run(options: Namespace) -> int:
+    overrides = {"method": options.method} if options.method else {}
+    settings = load_settings(options.config, options.node, **overrides)
+    warn(settings.notes)
+    refuse_to_overwrite(options.output, [*options.inputs, options.config])
+    with open_recording(options.inputs) as recording:
+        source_names_by_topic(recording, settings)
+        with open_output(
+            options.output,
+            group=settings.group,
+            world_frame=settings.world_frame,
+            base_frame=settings.base_frame,
+            force=options.force,
+        ) as output:
+            announce_compilation()
+            with progress_bar(None, "messages") as bar:
+                replay = Replay(recording, settings, bar.update)
+                bar.total, first_ns, status_ns = replay.message_count, 0, 0
+                for estimate in replay:
+                    output.write(estimate)
+                    if not 0 <= estimate.stamp_ns - status_ns < _STATUS_PERIOD_NS:
+                        first_ns, status_ns = first_ns or estimate.stamp_ns, estimate.stamp_ns
+                        output.write_status(replay.engine.status())
+            status = replay.engine.status()
+            output.write_status(status)
+            warn(recording.warnings)
+            _summarise(status, first_ns, list(replay.findings.values()))
+            if not status.outputs:
+                raise ValueError("nothing could be fused, so nothing was written; see above")
+    print(f"\nWrote {options.output}")
+    return 0
+
+
+def refuse_to_overwrite(output: Path, inputs: list[Path]) -> None:
+    for path in inputs:
+        if output.resolve() in (path.resolve(), *path.resolve().parents):
+            raise ValueError(f"--output {output} would replace the input {path}")
+
+
+def _summarise(status: Status, first_ns: int, findings: list[str]) -> None:
+    seconds = 1e-9 * max(0, status.stamp_ns - first_ns)
+    print(
+        f"{status.outputs} poses over {seconds:.1f} s, "
+        f"by {status.method} on the {status.backend} backend\n"
+    )
+    print_table(
+        ["source", "topic", "messages", "epochs fused", "gated", "dropped"],
+        [
+            (
+                s.name,
+                s.topic,
+                s.received,
+                s.fused,
+                s.gated,
+                ", ".join(f"{n} {why}" for why, n in s.drops.items()) or 0,
+            )
+            for s in status.sources
+        ],
+    )
+    if status.widened_epochs:
+        share = status.widened_epochs / status.outputs
+        findings.append(f"the sources disagreed at {status.widened_epochs} epochs ({share:.1%})")
+    if status.outputs and status.unmeasured_axes:
+        findings.append(f"nothing measured {', '.join(status.unmeasured_axes)} at the last epoch")
+    print_list("Found in the data:", findings)

@@ -1,0 +1,1 @@
+"""Replay, metrics, calibration, reports and the paper's study. No rclpy."""

@@ -1,0 +1,1 @@
+"""Thin rclpy shells around the engine and the simulator."""

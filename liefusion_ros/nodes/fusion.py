@@ -1,0 +1,137 @@
+"""The fusion node: bytes from subscriptions into the engine, and its estimates back out."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+from rcl_interfaces.msg import SetParametersResult
+from rclpy.clock import Clock, ClockType
+from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
+from rclpy.parameter import Parameter
+from std_srvs.srv import Trigger
+from tf2_msgs.msg import TFMessage
+
+from ..formats.messages import MalformedMessage, decoder, transforms_decoder
+from ..formats.parameters import NODE_NAME, Section
+from ..fusion import Engine, Settings, SourceSettings
+from ..fusion.kernels.entries import PLAIN
+from .monitor import Monitor
+from .outputs import Outputs
+from .parameters import declare_settings
+from .topics import QOS, check_topic, message_class, stop_following_clock
+from .warmup import Warmup
+
+_STATUS_PERIOD = 1.0
+
+
+class FusionNode(LifecycleNode):
+    """Subscribes while active. Spin it on one thread; `options` go to rclpy's node."""
+
+    def __init__(self, sections: Sequence[Section] = (), **options: Any) -> None:
+        super().__init__(NODE_NAME, **options)
+        settings = declare_settings(self, Settings.from_parameters, sections)
+        for source in settings.sources:
+            check_topic(f"{source.name}.topic", source.topic)
+        stop_following_clock(self)
+        self._monitor = Monitor(self)
+        self.engine = Engine(settings, self._monitor.warn, PLAIN)
+        self._outputs = Outputs(self, self.engine)
+        self._inputs: list[Any] = []
+
+        self.add_on_set_parameters_callback(self._on_set_parameters)
+        self.create_service(Trigger, "~/reset", self._on_reset)
+        # A steady clock, because the status matters most when simulated time stands still.
+        self.create_timer(
+            _STATUS_PERIOD, self._on_timer, clock=Clock(clock_type=ClockType.STEADY_TIME)
+        )
+        if settings.autostart:
+            self.trigger_configure()
+            self.trigger_activate()
+        self._warmup = Warmup(self.engine.use_kernels, self.get_logger().info)
+
+    def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        settings = self.engine.settings
+        for topic, qos in (("/tf_static", "transient_local"), ("/tf", "best_effort")):
+            on_bytes = partial(
+                self._on_transforms, transforms_decoder("cdr"), topic == "/tf_static"
+            )
+            self._subscribe(TFMessage, topic, on_bytes, qos)
+        for source in settings.sources:
+            self._subscribe(
+                message_class(source.type), source.topic, self._receiver(source), source.qos
+            )
+        names = ", ".join(source.name for source in settings.sources)
+        self.get_logger().info(f"fusing {names} on {settings.group} with {settings.method}")
+        return super().on_activate(state)
+
+    def on_deactivate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        self._unsubscribe()
+        return super().on_deactivate(state)
+
+    def on_cleanup(self, state: LifecycleState) -> TransitionCallbackReturn:
+        self.engine.reset()
+        return super().on_cleanup(state)
+
+    def on_shutdown(self, state: LifecycleState) -> TransitionCallbackReturn:
+        self._unsubscribe()
+        return super().on_shutdown(state)
+
+    def destroy_node(self) -> None:
+        self._warmup.stop()
+        super().destroy_node()
+
+    def _subscribe(
+        self, message: Any, topic: str, on_bytes: Callable[[bytes], None], qos: str
+    ) -> None:
+        self._inputs.append(self.create_subscription(message, topic, on_bytes, QOS[qos], raw=True))
+
+    def _unsubscribe(self) -> None:
+        while self._inputs:
+            self.destroy_subscription(self._inputs.pop())
+
+    def _receiver(self, source: SourceSettings) -> Callable[[bytes], None]:
+        name, decode = source.name, decoder(source.type)
+        push, publish = self.engine.push, self._outputs.publish
+
+        def on_bytes(data: bytes) -> None:
+            try:
+                sample = decode(data)
+            except MalformedMessage as error:
+                self.engine.push_malformed(name, str(error))
+                return
+            if estimates := push(name, sample):
+                publish(estimates)
+
+        return on_bytes
+
+    def _on_transforms(self, decode: Callable[[bytes], Any], is_static: bool, data: bytes) -> None:
+        try:
+            transforms = decode(data)
+        except MalformedMessage as error:
+            self._monitor.warn("tf", f"dropped a TF message: {error}")
+            return
+        self._outputs.publish(self.engine.push_transforms(transforms, is_static))
+
+    def _on_set_parameters(self, parameters: list[Parameter]) -> SetParametersResult:
+        changes = {p.name: p.value for p in parameters if p.name != "use_sim_time"}
+        try:
+            if None in changes.values():
+                raise ValueError("a parameter of this node cannot be unset")
+            self.engine.update(changes)
+        except ValueError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        for key, value in changes.items():
+            self.get_logger().info(f"{key} is now {value}")
+        return SetParametersResult(successful=True)
+
+    def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        self.engine.reset()
+        response.success, response.message = True, "forgot all samples and alignments"
+        return response
+
+    def _on_timer(self) -> None:
+        stop_following_clock(self)
+        if self._inputs:
+            self._monitor.report(self.engine)

@@ -1,0 +1,87 @@
+"""A node's ROS parameters, from the command line and the one declaration of the settings."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.node import Node
+from rclpy.parameter import Parameter
+
+from ..formats.parameters import Section, build, parse_yaml, read_sections
+from ..fusion.declaration import Declaration
+from ..fusion.parameters import declarations_of, parameters_of
+
+Built = TypeVar("Built")
+
+
+def take_parameters(arguments: Sequence[str]) -> tuple[list[str], list[Section]]:
+    """The arguments without `--params-file` and `-p`, and what those say, in order."""
+    remaining, sections, in_ros_arguments = [], [], False
+    words = iter(arguments)
+    for word in words:
+        if word in ("--params-file", "-p", "--param"):
+            value = next(words, "")
+            if not value:
+                raise ValueError(f"{word} needs a value")
+            sections += read_sections(Path(value)) if word == "--params-file" else [_rule(value)]
+            continue
+        if word in ("--ros-args", "--"):
+            in_ros_arguments = word == "--ros-args"
+        elif not in_ros_arguments:
+            raise ValueError(
+                f"unexpected argument '{word}'. Give parameters as "
+                "--ros-args --params-file FILE.yaml -p method:=ptc"
+            )
+        remaining.append(word)
+    return remaining, sections
+
+
+def _rule(text: str) -> Section:
+    target, separator, value = text.partition(":=")
+    if not separator:
+        raise ValueError(f"-p takes name:=value; got '{text}'")
+    node, _, key = target.rpartition(":")
+    return Section(node or "/**", {key: parse_yaml(value) if value else ""}, "")
+
+
+def declare_settings(
+    node: Node, construct: Callable[[dict[str, Any]], Built], sections: Sequence[Section]
+) -> Built:
+    """Build the settings for `node` and declare each of them with its descriptor."""
+    # What a program that embeds the node passed to rclpy; rclpy has no public getter for it.
+    embedded = {name: given.value for name, given in node._parameter_overrides.items()}
+    sections = [*sections, Section("/**", embedded, "")]
+    name, namespace = node.get_name(), node.get_namespace()
+    settings, notes = build(construct, sections, name, namespace)
+    for note in (*notes, *getattr(settings, "notes", ())):
+        node.get_logger().warning(note)
+
+    known = declarations_of(settings)
+    node.declare_parameters(
+        "",
+        [
+            (key, list(value) if isinstance(value, tuple) else value, _descriptor(known[key]))
+            for key, value in parameters_of(settings).items()
+        ],
+        ignore_override=True,
+    )
+    for section in sections:
+        if "use_sim_time" in section.values and section.applies_to(name, namespace):
+            value = Declaration("bool", False, "").checked(
+                "use_sim_time", section.values["use_sim_time"]
+            )
+            node.set_parameters([Parameter("use_sim_time", value=value)])
+    return settings
+
+
+def _descriptor(declaration: Declaration) -> ParameterDescriptor:
+    # Dynamic typing lets `gate 0` stand for `gate 0.0`; the declaration does the checking.
+    return ParameterDescriptor(
+        description=declaration.description,
+        additional_constraints=declaration.constraints,
+        read_only=not declaration.changeable,
+        dynamic_typing=True,
+    )

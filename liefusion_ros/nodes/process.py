@@ -1,0 +1,89 @@
+"""Running a node as a process: its arguments, its executor, signals and the exit status.
+
+Importing this needs no ROS, so that a machine without it gets an explanation.
+"""
+
+from __future__ import annotations
+
+import os
+import signal
+import sys
+from collections.abc import Callable, Sequence
+from importlib import import_module
+from typing import Any
+
+NO_ROS = (
+    "this command needs ROS 2, and {name} cannot be imported. Source a ROS 2 installation and "
+    "build liefusion_ros with colcon, or install it with pip on Linux x86-64, where pip brings "
+    "ROS. inspect, calibrate, replay, evaluate and study work without ROS."
+)
+_ROS_MODULES = (
+    "rclpy", "geometry_msgs.msg", "nav_msgs.msg", "sensor_msgs.msg", "tf2_msgs.msg",
+    "liefusion_ros.msg",
+)  # fmt: skip
+
+
+def require_ros() -> None:
+    for name in _ROS_MODULES:
+        try:
+            import_module(name)
+        except ImportError as error:
+            raise ValueError(f"{NO_ROS.format(name=name)} ({error})") from None
+
+
+def run(node_class: str, arguments: Sequence[str] | None) -> int:
+    """Spin `module:Class` until SIGINT or SIGTERM. Returns 0, or 2 after a user's mistake."""
+    stop_requests: list[int] = []
+    # With rclpy's own handlers the events executor hangs and the default one may exit with 1.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda received, _: stop_requests.append(received))
+    # The matrices are tiny, so BLAS threads would only take memory and spin.
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    try:
+        require_ros()
+        module, _, name = node_class.partition(":")
+        construct = getattr(import_module(module, __package__), name)
+        _spin(construct, sys.argv[1:] if arguments is None else arguments, stop_requests)
+    except ValueError as error:
+        print(f"liefusion: {error}", file=sys.stderr)
+        return 2
+    return 0
+
+
+def _spin(
+    construct: Callable[..., Any], arguments: Sequence[str], stop_requests: list[int]
+) -> None:
+    import rclpy
+    from rclpy.signals import SignalHandlerOptions
+
+    from .parameters import take_parameters
+
+    remaining, sections = take_parameters(arguments)
+    try:
+        rclpy.init(args=["liefusion", *remaining], signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        raise ValueError(f"ROS cannot start with these arguments: {error}") from None
+    try:
+        node = construct(sections)
+        executor = fastest_executor()
+        executor.add_node(node)
+        try:
+            while not stop_requests:
+                executor.spin_once(timeout_sec=0.1)
+        finally:
+            executor.shutdown()
+            node.destroy_node()
+    finally:
+        rclpy.try_shutdown()
+
+
+def fastest_executor() -> Any:
+    """The events executor costs a tenth of the default one for a raw message. Humble lacks it."""
+    try:
+        from rclpy.experimental import EventsExecutor
+    except ImportError:
+        from rclpy.executors import SingleThreadedExecutor
+
+        return SingleThreadedExecutor()
+    return EventsExecutor()

@@ -1,0 +1,64 @@
+"""Getting the compiled kernels ready while the node already publishes on the plain ones."""
+
+from __future__ import annotations
+
+import os
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+from contextlib import ExitStack
+from tempfile import TemporaryDirectory
+
+from ..core.kernels.compiler import cache_folder, is_cached, numba_is_wanted
+from ..fusion.kernels.entries import PLAIN, EngineKernels, fastest_kernels
+
+_COMPILE = (
+    "import os; os.nice(10); from liefusion_ros.fusion.kernels.entries import *; fastest_kernels()"
+)
+
+
+class Warmup:
+    """Calls `ready` from another thread once the kernels are loaded.
+
+    A cold cache is filled by a child process: in this one the compiler would hold the interpreter
+    for seconds at a time, and keep its memory.
+    """
+
+    def __init__(self, ready: Callable[[EngineKernels], None], say: Callable[[str], None]) -> None:
+        self._ready, self._say = ready, say
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self._work, name="warmup")
+        if numba_is_wanted():
+            self._thread.start()
+
+    def stop(self) -> None:
+        self._stopping.set()
+        if self._thread.is_alive():
+            self._thread.join()
+
+    def _work(self) -> None:
+        with ExitStack() as cleanup:
+            if cache_folder(PLAIN.fuse_epoch) is None:
+                self._say("the kernel cache cannot be written: set LIEFUSION_CACHE_DIR to keep it")
+                try:
+                    os.environ["LIEFUSION_CACHE_DIR"] = cleanup.enter_context(TemporaryDirectory())
+                except OSError:
+                    return
+            if is_cached(PLAIN.fuse_epoch) or self._compile():
+                kernels = fastest_kernels()
+                self._ready(kernels)
+                self._say(f"now on the {kernels.backend} backend")
+
+    def _compile(self) -> bool:
+        self._say("compiling the kernels in the background; the plain path serves meanwhile")
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+        command = [sys.executable, "-c", _COMPILE]
+        with subprocess.Popen(command, env=environment, cwd="/", start_new_session=True) as child:
+            while child.poll() is None:
+                if self._stopping.wait(0.1):
+                    child.kill()
+                    return False
+        if child.returncode:
+            self._say("the kernels did not compile; staying on the plain path")
+        return child.returncode == 0
