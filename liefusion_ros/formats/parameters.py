@@ -135,10 +135,12 @@ class _Loader(yaml.SafeLoader):
         return super().construct_mapping(node, deep)
 
 
+def _construct_tuple(loader: Any, node: Any) -> Any:
+    return loader.construct_sequence(node)
+
+
 # launch_ros writes its lists with this tag.
-_Loader.add_constructor(
-    "tag:yaml.org,2002:python/tuple", lambda loader, node: loader.construct_sequence(node)
-)
+_Loader.add_constructor("tag:yaml.org,2002:python/tuple", _construct_tuple)
 
 
 def parse_yaml(text: str) -> Any:

@@ -155,8 +155,8 @@ class Settings:
                 raise ValueError("motion_source must report a pose, and needs a source to carry")
         elif source.type in TYPES_WITHOUT_COVARIANCE and not source.stddev:
             raise ValueError(f"{name}.stddev is needed: type {source.type} has no covariance")
-        only_angles = not has_position or (source.axes and set(source.axes) <= set(AXES[3:]))
-        if len(source.stddev) == 3 and len(source.axes) != 3 and self.group == "se3" and not only_angles:
+        uses_position = has_position and set(source.axes or AXES) & set(AXES[:3])
+        if self.group == "se3" and uses_position and len(source.stddev) == 3 != len(source.axes):
             raise ValueError(f"{name}.stddev takes six numbers for a pose, or three for three axes")
 
     @classmethod
