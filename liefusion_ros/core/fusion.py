@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -13,13 +13,13 @@ from . import checks
 from .arrays import Array, inverted, symmetrised
 from .gaussians import ConcentratedGaussian, checked_element, unchecked_gaussian
 from .groups.group import MatrixGroup
-from .kernels.codes import GIVEN, METHOD_CODES, REFERENCE_CODES
+from .kernels.codes import GIVEN, METHOD_CODES, PTC, REFERENCE_CODES
 from .kernels.entries import kernels_for
 from .methods import METHODS, fuse_plain
 
 REFERENCES = tuple(REFERENCE_CODES)
 
-_NO_POINT = np.zeros((0, 0))
+_NO_POINT, _NO_PULL = np.zeros((0, 0)), np.zeros(6)
 _PLAIN_CHUNK = 2048  # sources; the temporaries of a chunk stay in the processor's cache
 _THREAD_CHUNK = 8192  # sources; several milliseconds of work, against a thread's 0.1 ms to start
 
@@ -32,7 +32,7 @@ def fuse(
     """The concentrated Gaussian that approximates the product of independent `gaussians`.
 
     `method` is one of `METHODS`. `reference` is one of `REFERENCES` or a group element: the point
-    about which the sources are expressed.
+    about which the sources are expressed. The BCH methods may raise a `ConvergenceError`.
     """
     try:
         sources = list(gaussians)
@@ -108,22 +108,27 @@ def _fuse_compiled(
 ) -> bool:
     """Whether there is a kernel for this job and it filled in the results."""
     kernels = kernels_for(group)
-    if kernels is None or method not in METHOD_CODES:
+    code = PTC if method == "refined" else METHOD_CODES.get(method)
+    if kernels is None or code is None:
         return False
     if isinstance(reference, str):
-        options = (METHOD_CODES[method], REFERENCE_CODES[reference], _NO_POINT)
+        options = (code, REFERENCE_CODES[reference], _NO_POINT)
     else:
-        options = (METHOD_CODES[method], GIVEN, reference)
+        options = (code, GIVEN, reference)
+
+    def fuse_part(part: Sequence[Array]) -> bool:
+        valid = kernels.fuse(*part, *options)
+        if valid and method == "refined":
+            kernels.refine(*part, 0, _NO_PULL)
+        return valid
+
     count, sources = arrays[0].shape[:2]
     step = _THREAD_CHUNK // sources + 1
     if count <= step:
-        return kernels.fuse(*arrays, *options)
-
-    def fuse_chunk(first: int) -> bool:
-        return kernels.fuse(*(array[first : first + step] for array in arrays), *options)
-
+        return fuse_part(arrays)
+    parts = ([array[first : first + step] for array in arrays] for first in range(0, count, step))
     with ThreadPoolExecutor(usable_cores()) as pool:
-        return all(pool.map(fuse_chunk, range(0, count, step)))
+        return all(pool.map(fuse_part, parts))
 
 
 def usable_cores() -> int:

@@ -10,7 +10,7 @@ from typing import Any
 
 from ..core.checks import nearest_hint
 from ..core.kernels.poses import IDENTITY_POSE, between, compose, load_pose
-from .epochs import Epochs
+from .epochs import Epochs, Pacer
 from .frames import FrameTree
 from .kernels import layout
 from .kernels.entries import EngineKernels, fastest_kernels
@@ -33,10 +33,15 @@ class Engine:
     """Fuses stamped samples. It reads no clock: the same calls give the same estimates.
 
     `warn` hears of each trouble as it happens. `kernels` defaults to the fastest there are.
+    Without a `pacer` every epoch is fused, however long the method takes.
     """
 
     def __init__(
-        self, settings: Settings, warn: Warn | None = None, kernels: EngineKernels | None = None
+        self,
+        settings: Settings,
+        warn: Warn | None = None,
+        kernels: EngineKernels | None = None,
+        pacer: Pacer | None = None,
     ) -> None:
         self.settings = settings
         self.now_ns = 0
@@ -56,6 +61,7 @@ class Engine:
         self._epochs = Epochs(
             settings, self._sources, self._workspace, kernels or fastest_kernels(), self._warn
         )
+        self._epochs.pacer = pacer
 
     def push(self, name: str, sample: Sample) -> Sequence[Estimate]:
         """Take one sample of the source `name`, and return the estimates that it completes."""
@@ -177,7 +183,7 @@ class Engine:
             widened_epochs=epochs.widened,
             resets=self._resets,
             unmeasured_axes=axes_of(wanted & ~epochs.measured),
-            problems=tuple(filter(None, [epochs.conflict])),
+            problems=epochs.problems(),
             sources=tuple(report(s, records[s.index], self.now_ns) for s in self._sources),
         )
 

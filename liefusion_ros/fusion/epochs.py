@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 
+from ..core import ConvergenceError
+from ..core.kernels.codes import METHOD_CODES
 from .alignment import align_newcomers
 from .kernels import layout
 from .kernels.entries import EngineKernels
 from .kernels.layout import SAME_INSTANT_NS, WIDENED
+from .polish import polish
 from .reporting import disagreement
 from .samples import POSE_WITH_COVARIANCE, Estimate
 from .schedule import RateSchedule, TriggerSchedule
@@ -18,6 +22,14 @@ from .source import Source, Warn, nanoseconds
 from .workspace import Workspace
 
 _SECOND_NS = 10**9
+
+
+class Pacer(Protocol):
+    """Lets a live caller leave out epochs that a slow method has no time for."""
+
+    def may_start(self) -> bool: ...
+
+    def finished(self) -> None: ...
 
 
 class Epochs:
@@ -39,6 +51,7 @@ class Epochs:
             if settings.trigger
             else RateSchedule(settings.rate)
         )
+        self.pacer: Pacer | None = None
         self.outputs = self.skipped = self.widened = 0
         self.restart(0)
 
@@ -46,7 +59,7 @@ class Epochs:
         """Begin again at `stamp_ns`, as at start-up."""
         self.schedule.start_at(stamp_ns)
         self.last_ns = self.measured = 0
-        self.conflict, self._conflict_ns = "", 0
+        self._problems: dict[str, tuple[int, str]] = {}
         self._started_ns = stamp_ns
         self._awaited = self._sources[0]
         self._aligning = any(source.align == "first" for source in self.settings.sources)
@@ -59,9 +72,24 @@ class Epochs:
             if wait and now_ns < epoch + self._max_delay_ns and self._lacks_a_source(epoch):
                 break
             schedule.advance()
-            if (estimate := self._fuse(epoch)) is not None:
+            is_quick = self.settings.method in METHOD_CODES
+            if (
+                estimate := self._fuse(epoch) if is_quick else self._fuse_slowly(epoch)
+            ) is not None:
                 estimates.append(estimate)
         return estimates
+
+    def problems(self) -> tuple[str, ...]:
+        """Those of the last two seconds of epochs."""
+        recent = self.last_ns - 2 * _SECOND_NS
+        return tuple(text for epoch, text in self._problems.values() if epoch >= recent)
+
+    def _is_news(self, kind: str, epoch: int) -> bool:
+        return kind not in self._problems or epoch > self._problems[kind][0] + _SECOND_NS
+
+    def _complain(self, kind: str, epoch: int, text: str) -> None:
+        self._problems[kind] = epoch, text
+        self._warn(kind, text)
 
     def _lacks_a_source(self, epoch: int) -> bool:
         instant = epoch - SAME_INSTANT_NS
@@ -101,10 +129,26 @@ class Epochs:
         self.last_ns, self.measured = epoch, result & layout.ALL_AXES
         if estimate.widened:
             self.widened += 1
-            if epoch > self._conflict_ns + _SECOND_NS:
-                self.conflict = disagreement(self._sources, workspace.sources)
-                self._conflict_ns = epoch
-                self._warn("disagreement", self.conflict)
-        elif self.conflict and epoch > self._conflict_ns + _SECOND_NS:
-            self.conflict = ""
+            if self._is_news("disagreement", epoch):
+                self._complain(
+                    "disagreement", epoch, disagreement(self._sources, workspace.sources)
+                )
+        return estimate
+
+    def _fuse_slowly(self, epoch: int) -> Estimate | None:
+        method = self.settings.method
+        if self.pacer and not self.pacer.may_start():
+            self.skipped += 1
+            if self._is_news("slow", epoch):
+                self._complain("slow", epoch, f"{method} is too slow for the rate: skipping epochs")
+            return None
+        estimate = self._fuse(epoch)
+        if estimate is not None:
+            try:
+                polish(self._workspace, estimate.values, method, self.kernels.refines)
+            except (ConvergenceError, np.linalg.LinAlgError) as error:
+                estimate.method = "ptc"
+                self._complain("unconverged", epoch, f"published ptc's result because {error}")
+        if self.pacer:
+            self.pacer.finished()
         return estimate

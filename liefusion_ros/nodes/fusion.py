@@ -19,6 +19,7 @@ from ..fusion import Engine, Settings, SourceSettings
 from ..fusion.kernels.entries import PLAIN
 from .monitor import Monitor
 from .outputs import Outputs
+from .pacing import WallClockPacer
 from .parameters import declare_settings
 from .topics import QOS, check_topic, message_class, stop_following_clock
 from .warmup import Warmup
@@ -36,7 +37,7 @@ class FusionNode(LifecycleNode):
             check_topic(f"{source.name}.topic", source.topic)
         stop_following_clock(self)
         self._monitor = Monitor(self)
-        self.engine = Engine(settings, self._monitor.warn, PLAIN)
+        self.engine = Engine(settings, self._monitor.warn, PLAIN, WallClockPacer())
         self._outputs = Outputs(self, self.engine)
         self._inputs: list[Any] = []
 
@@ -49,7 +50,7 @@ class FusionNode(LifecycleNode):
         if settings.autostart:
             self.trigger_configure()
             self.trigger_activate()
-        self._warmup = Warmup(self.engine.use_kernels, self.get_logger().info)
+        self._warmup = Warmup(settings.group, self.engine.use_kernels, self.get_logger().info)
 
     def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
         settings = self.engine.settings

@@ -10,12 +10,18 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from tempfile import TemporaryDirectory
 
+from ..core import SE3, SO3
+from ..core.kernels import refine_se3, refine_so3
 from ..core.kernels.compiler import cache_folder, is_cached, numba_is_wanted
+from ..core.kernels.entries import kernels_for
 from ..fusion.kernels.entries import PLAIN, EngineKernels, fastest_kernels
 
-_COMPILE = (
-    "import os; os.nice(10); from liefusion_ros.fusion.kernels.entries import *; fastest_kernels()"
-)
+
+def load_kernels(group: str) -> EngineKernels:
+    """All that any method needs, so that changing the method never compiles."""
+    if kernels := kernels_for(SE3 if group == "se3" else SO3):
+        _ = kernels.refine
+    return fastest_kernels()
 
 
 class Warmup:
@@ -25,8 +31,10 @@ class Warmup:
     for seconds at a time, and keep its memory.
     """
 
-    def __init__(self, ready: Callable[[EngineKernels], None], say: Callable[[str], None]) -> None:
-        self._ready, self._say = ready, say
+    def __init__(
+        self, group: str, ready: Callable[[EngineKernels], None], say: Callable[[str], None]
+    ) -> None:
+        self._group, self._ready, self._say = group, ready, say
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._work, name="warmup")
         if numba_is_wanted():
@@ -45,15 +53,18 @@ class Warmup:
                     os.environ["LIEFUSION_CACHE_DIR"] = cleanup.enter_context(TemporaryDirectory())
                 except OSError:
                     return
-            if is_cached(PLAIN.fuse_epoch) or self._compile():
-                kernels = fastest_kernels()
+            refinement = refine_se3 if self._group == "se3" else refine_so3
+            if (
+                is_cached(PLAIN.fuse_epoch) and is_cached(refinement.refine_all)
+            ) or self._compile():
+                kernels = load_kernels(self._group)
                 self._ready(kernels)
                 self._say(f"now on the {kernels.backend} backend")
 
     def _compile(self) -> bool:
         self._say("compiling the kernels in the background; the plain path serves meanwhile")
         environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
-        command = [sys.executable, "-c", _COMPILE]
+        command = [sys.executable, "-m", __name__, self._group]
         with subprocess.Popen(command, env=environment, cwd="/", start_new_session=True) as child:
             while child.poll() is None:
                 if self._stopping.wait(0.1):
@@ -62,3 +73,9 @@ class Warmup:
         if child.returncode:
             self._say("the kernels did not compile; staying on the plain path")
         return child.returncode == 0
+
+
+if __name__ == "__main__":
+    if hasattr(os, "nice"):
+        os.nice(10)
+    load_kernels(sys.argv[1])

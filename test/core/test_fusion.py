@@ -12,9 +12,8 @@ from liefusion_ros.core import (
     fuse,
     fuse_batch,
 )
-from problems import random_covariances, random_problems
+from problems import every_group, random_covariances, random_problems
 
-every_group = pytest.mark.parametrize("group", [SO3, SE3], ids=str)
 every_method = pytest.mark.parametrize("method", METHODS)
 
 
@@ -136,7 +135,7 @@ def test_a_bad_source_is_named_with_its_cause(group):
         (spoiled(mean, (0, -1), np.nan), covariance, r"means?\S* ?\S* holds NaN"),
         (spoiled(mean, (1, -1), np.inf), covariance, "holds NaN or infinity"),
         (spoiled(mean, (0, 0), -1), covariance, "is not an element of"),
-        (spoiled(mean, (-1, 0), 0.1), covariance, "is not an element of"),
+        (spoiled(mean, (-1, -1), 1.1), covariance, "is not an element of"),
         (mean, spoiled(covariance, (-1, 0), np.nan), "holds NaN"),
         (mean, spoiled(covariance, (1, 1), np.inf), "holds NaN"),
         (mean, spoiled(covariance, (0, -1), 0.1), "is not symmetric"),

@@ -13,8 +13,8 @@ from liefusion_ros.core.groups.rotations import (
     rotation_from_quaternion_xyzw,
 )
 from liefusion_ros.core.kernels.poses import exp_se3, log_se3
+from problems import every_group
 
-every_group = pytest.mark.parametrize("group", [SO3, SE3], ids=str)
 every_size = pytest.mark.parametrize("size", [0.0, 1e-10, 1e-4, 0.3, 1.0, 2.0])
 HARD_ANGLES = [0.0, 1e-10, 1e-5, 0.34, 0.35, 1.0, np.pi - 1e-5, np.pi - 1e-10, np.pi]
 AXES = [*np.eye(3), np.array([1, 1, 0]) / np.sqrt(2), np.array([-2, 3, 6]) / 7]
@@ -95,3 +95,18 @@ def test_quaternions_agree_with_scipy():
 
 def test_a_pickled_group_is_still_the_one_with_kernels():
     assert pickle.loads(pickle.dumps(SE3)) is SE3
+
+
+@pytest.mark.parametrize(
+    ("basis", "cause"),
+    [
+        (SO3.basis[:2], r"not closed under the bracket: \[basis\[0\], basis\[1\]\]"),
+        ([*SO3.basis, SO3.basis[0]], "not linearly independent"),
+        (np.ones((2, 3, 4)), "square matrices"),
+        ([np.eye(2), np.eye(3)], "of one size"),
+        ([[[np.nan]]], "NaN"),
+    ],
+)
+def test_a_basis_that_is_no_lie_algebra_is_refused(basis, cause):
+    with pytest.raises(ValueError, match=cause):
+        MatrixGroup(basis)

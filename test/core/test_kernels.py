@@ -18,7 +18,7 @@ needs_numba = pytest.mark.skipif(backend() != "numba", reason="Numba is absent o
 
 @needs_numba
 @pytest.mark.parametrize("group", [SO3, SE3], ids=str)
-@pytest.mark.parametrize("method", METHOD_CODES)
+@pytest.mark.parametrize("method", [*METHOD_CODES, "refined"])
 @pytest.mark.parametrize("reference", [*REFERENCES, "given"])
 def test_kernels_equal_the_plain_path(group, method, reference, monkeypatch):
     monkeypatch.setattr("liefusion_ros.core.fusion.fuse_plain", None)

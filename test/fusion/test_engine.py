@@ -131,3 +131,30 @@ def test_a_refused_update_changes_nothing():
     with pytest.raises(ValueError, match="rate cannot change"):
         engine.update({"gate": 0.9, "rate": 5})
     assert engine.settings.gate == 0.999
+
+
+@pytest.mark.parametrize("method", ["refined", "bch2"])
+def test_the_slower_methods_take_partial_sources_too(method):
+    samples = {
+        "whole": pose_sample(0, [1, 2, 3, 0, 0, 0.5], 1e-4),
+        "height": pose_sample(0, [9, 9, 3.02, 1, 1, 1], [0, 0, 3e-4, 0, 0, 0]),
+        "heading": imu_sample(0, [0, 0, 0, 0, 0, 0.51], [0, 0, 1e-4]),
+    }
+    estimate = fuse_once(samples, {"heading": {"type": "imu"}}, method=method)
+    assert estimate.method == method
+    np.testing.assert_allclose(pose_of(estimate), matrix([1, 2, 3.005, 0, 0, 0.505]), atol=1e-5)
+    np.testing.assert_allclose(
+        np.diag(estimate.covariance), 1e-4 * np.array([1, 1, 0.75, 1, 1, 0.5]), rtol=1e-3
+    )
+
+
+def test_where_the_minimiser_fails_the_output_is_ptcs_and_the_status_says_so():
+    means, covariances = random_problems(SE3, 2, count=1, spread=3.0, scale=0.01)
+    messages = [
+        (n, pose_sample(0, m, c)) for n, m, c in zip("abc", means[0], covariances[0], strict=True)
+    ]
+    engine = engine_for("abc", method="bch2", gate=0)
+    (estimate,), (ptc,) = feed(engine, messages), feed(engine_for("abc", gate=0), messages)
+    assert estimate.method == "ptc"
+    assert np.array_equal(estimate.values, ptc.values)
+    assert "bch2 failed" in engine.status().problems[0]

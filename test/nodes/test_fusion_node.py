@@ -14,7 +14,7 @@ from rclpy.serialization import serialize_message
 from liefusion_ros.cli.main import main
 from liefusion_ros.formats.messages import MESSAGE_TYPES
 from liefusion_ros.formats.outputs import BagWriter
-from liefusion_ros.fusion.kernels.entries import fastest_kernels
+from liefusion_ros.nodes.warmup import load_kernels
 from liefusion_ros.simulation import Scenario, SimulatedSource, Simulator
 from live import running_node, stamp_of, typed, values_of
 from robots import at, imu_sample, pose_sample, with_values
@@ -22,7 +22,7 @@ from robots import at, imu_sample, pose_sample, with_values
 
 @pytest.fixture(scope="module", autouse=True)
 def warm_cache():
-    fastest_kernels()
+    load_kernels("se3")
 
 
 def test_every_input_type_is_fused_from_reliable_and_best_effort_publishers(tmp_path):
@@ -160,3 +160,15 @@ def test_the_demo_fuses_better_than_any_source_and_honestly(tmp_path):
         float(rows[name][2]) for name in ("lidar", "camera", "imu")
     )
     assert 0.5 * 6 < float(rows["fused"][3]) < 1.2 * 6
+
+
+def test_a_method_too_slow_for_the_rate_skips_epochs_and_says_so(tmp_path):
+    with running_node(tmp_path, {"a": {}, "b": {}}, rate=1000, method="bch2") as probe:
+        a, b = probe.publisher("a"), probe.publisher("b")
+        for k in range(11):
+            a.publish(typed("pose", pose_sample(k / 10, [0, 0, 0, 0.1, 0, 0])))
+            b.publish(typed("pose", pose_sample(k / 10, [0.1, 0, 0, 0, 0.1, 0])))
+            probe.spin(0.1)
+        status = probe.status(lambda status: status.outputs + status.skipped_epochs == 1001)
+    assert 0 < status.outputs < status.skipped_epochs
+    assert "bch2 is too slow for the rate" in status.problems[0]

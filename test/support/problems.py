@@ -1,6 +1,11 @@
 """Seeded random fusion problems."""
 
 import numpy as np
+import pytest
+
+from liefusion_ros.core import SE2, SE3, SE23, SIM3, SL3, SO3
+
+every_group = pytest.mark.parametrize("group", [SO3, SE3, SE2, SE23, SIM3, SL3], ids=str)
 
 
 def random_covariances(rng, shape, dimension, scale=0.1):

@@ -47,6 +47,11 @@ def apply(m: Mat3, v: Vec3) -> Vec3:
 
 
 @inlined
+def row(m: Mat3, i: int) -> Vec3:
+    return (m[0], m[1], m[2]) if i == 0 else (m[3], m[4], m[5]) if i == 1 else (m[6], m[7], m[8])
+
+
+@inlined
 def transpose(m: Mat3) -> Mat3:
     return m[0], m[3], m[6], m[1], m[4], m[7], m[2], m[5], m[8]
 

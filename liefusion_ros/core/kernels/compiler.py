@@ -57,7 +57,7 @@ def cache_folder(function: Callable[..., Any]) -> Path | None:
     """Where the code of `function` is kept, or None if no folder can be written.
 
     Numba notices edits to a function's own file but not to its callees', so the folder's name
-    holds a digest of every kernel that it can call.
+    holds a digest of every kernel that it can call, and of the files that their constants are in.
     """
     chosen = os.environ.get("LIEFUSION_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR")
     root = Path(chosen or Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache", "liefusion"))
@@ -72,9 +72,15 @@ def cache_folder(function: Callable[..., Any]) -> Path | None:
 @cache
 def _digest(package: Path) -> str:
     digest = hashlib.sha256()
-    for folder in sorted({Path(__file__).parent, package}):
-        for source in sorted(folder.glob("*.py")):
-            digest.update(source.read_bytes())
+    kernels = Path(__file__).parent
+    constants = ("checks.py", "groups/group.py", "refinement.py", "steps.py")
+    sources = {
+        *kernels.glob("*.py"),
+        *package.glob("*.py"),
+        *(kernels.parent / name for name in constants),
+    }
+    for source in sorted(sources):
+        digest.update(source.read_bytes())
     return digest.hexdigest()[:16]
 
 

@@ -10,17 +10,21 @@ from .blocks import (
     Vec3,
     add,
     apply,
-    cross,
     dot,
     load_block,
     multiply,
-    scale,
     store_block,
     subtract,
     transpose,
 )
 from .compiler import inlined, kernel
-from .rotations import log_quaternion, quadratic, rotation_series, scaled_quaternion
+from .rotations import (
+    apply_quadratic,
+    log_quaternion,
+    quadratic,
+    rotation_series,
+    scaled_quaternion,
+)
 from .symmetric import Vec6
 
 Pose = tuple[Mat3, Vec3]
@@ -39,23 +43,17 @@ def between(a: Pose, b: Pose) -> Pose:
     return multiply(back, b[0]), apply(back, subtract(b[1], a[1]))
 
 
-@inlined
-def _apply_quadratic(w: Vec3, b: float, c: float, v: Vec3) -> Vec3:
-    once = cross(w, v)
-    return add(v, add(scale(b, once), scale(c, cross(w, once))))
-
-
 @kernel
 def exp_se3(twist: Vec6) -> Pose:
     shift, turn = twist
     s1, s2, s3, _, _ = rotation_series(dot(turn, turn))
-    return quadratic(turn, s1, s2), _apply_quadratic(turn, s2, s3, shift)
+    return quadratic(turn, s1, s2), apply_quadratic(turn, s2, s3, shift)
 
 
 @kernel
 def log_se3(pose: Pose) -> Vec6:
     turn, c = log_quaternion(scaled_quaternion(pose[0]))
-    return _apply_quadratic(turn, -0.5, c, pose[1]), turn
+    return apply_quadratic(turn, -0.5, c, pose[1]), turn
 
 
 @inlined

@@ -5,7 +5,7 @@ from __future__ import annotations
 from math import atan2, cos, factorial, sin, sqrt
 
 from ..groups.group import MEMBERSHIP_TOLERANCE
-from .blocks import Mat3, Vec3, cross, dot, scale
+from .blocks import Mat3, Vec3, add, cross, dot, scale
 from .compiler import inlined, kernel
 
 Quaternion = tuple[float, float, float, float]
@@ -40,6 +40,13 @@ def quadratic(w: Vec3, b: float, c: float) -> Mat3:
         xy + b * z, 1.0 - c * (x * x + z * z), yz - b * x,
         xz - b * y, yz + b * x, 1.0 - c * (x * x + y * y),
     )  # fmt: skip
+
+
+@inlined
+def apply_quadratic(w: Vec3, b: float, c: float, v: Vec3) -> Vec3:
+    """`quadratic(w, b, c)` times `v`."""
+    once = cross(w, v)
+    return add(v, add(scale(b, once), scale(c, cross(w, once))))
 
 
 @kernel

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from math import sqrt
+
 from ..arrays import Array
 from ..checks import SYMMETRY_TOLERANCE
 from .blocks import (
@@ -12,6 +14,7 @@ from .blocks import (
     add,
     apply,
     combine,
+    diagonal,
     dot,
     load_block,
     mirrored,
@@ -61,6 +64,13 @@ def invert3(m: Mat3) -> tuple[Mat3, float]:
     return mirrored(multiply(transpose(lower), scaled)), determinant
 
 
+@inlined
+def whitening(m: Mat3) -> Mat3:
+    """The inverse of the lower Cholesky factor."""
+    lower, scaled, _ = factor(m)
+    return multiply(diagonal((sqrt(scaled[0]), sqrt(scaled[4]), sqrt(scaled[8]))), lower)
+
+
 @kernel
 def invert6(m: Sym6) -> tuple[Sym6, float]:
     """As `invert3`, by a block Cholesky factorisation."""
@@ -88,6 +98,12 @@ def dot6(a: Vec6, b: Vec6) -> float:
 def apply6(m: Sym6, v: Vec6) -> Vec6:
     top = add(apply(m[0], v[0]), apply(m[1], v[1]))
     return top, add(apply(transpose(m[1]), v[0]), apply(m[2], v[1]))
+
+
+@inlined
+def apply_transposed(m: Map6, v: Vec6) -> Vec6:
+    bottom = add(apply(transpose(m[1]), v[0]), apply(transpose(m[2]), v[1]))
+    return apply(transpose(m[0]), v[0]), bottom
 
 
 @inlined

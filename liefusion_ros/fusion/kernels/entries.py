@@ -18,6 +18,8 @@ class EngineKernels(NamedTuple):
     backend: str
     store_sample: Callable[..., int]
     fuse_epoch: Callable[..., int]
+    refines: bool = False
+    """Whether `refined` may use its own kernel, which is compiled on first use."""
 
 
 PLAIN = EngineKernels("numpy", store_sample, fuse_epoch)
@@ -33,4 +35,5 @@ def fastest_kernels() -> EngineKernels:
         "numba",
         compiled(store_sample, "in1", "int", "int", sources, rows),
         compiled(fuse_epoch, "int", options, sources, rows, "out1"),
+        refines=True,
     )

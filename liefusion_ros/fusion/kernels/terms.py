@@ -33,6 +33,7 @@ from ...core.kernels.symmetric import (
     Map6,
     Vec6,
     apply6,
+    apply_transposed,
     combine6,
     dot6,
     load6,
@@ -74,10 +75,10 @@ def linearise(source: Record, row: Record, point: Pose, method: int) -> None:
     else:
         slope, residual = _partial(source, row, point, method)
     precision = load6(source["precision"], 0)
-    top, bottom = weighted = apply6(precision, residual)
+    weighted = apply6(precision, residual)
+    shift, turn = apply_transposed(slope, weighted)
     store6(source["information"], 0, pull_back(slope, precision))
-    store_vector(source["pull"], 0, apply(transpose(slope[0]), top))
-    turn = add(apply(transpose(slope[1]), top), apply(transpose(slope[2]), bottom))
+    store_vector(source["pull"], 0, shift)
     store_vector(source["pull"], 3, turn)
     source["cost"] = dot6(residual, weighted)
 
