@@ -40,6 +40,13 @@ def parser() -> argparse.ArgumentParser:
     _add_config(replay)
     _add_output(replay, "OUT", "a .csv, a TUM .txt, or a ROS 2 bag: a folder, .mcap or .db3")
     replay.add_argument("--method", help="in place of the file's")
+
+    study = command("study", "run the paper's experiment on the accuracy and cost of each method")
+    _add_output(study, "DIR", "the folder for the CSV tables and the figures")
+    study.add_argument("--group", default="so3", help="so3 (default), se2, se3, se23, sim3 or sl3")
+    study.add_argument("--quick", action="store_true", help="seconds in place of minutes")
+    study.add_argument("--seed", type=int, default=0, help="of the draws and the samples")
+    study.add_argument("--jobs", type=int, help="processes to use (default one a core)")
     return top
 
 
