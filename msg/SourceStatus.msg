@@ -8,6 +8,8 @@ string state
 # What is wrong, in words. Empty when nothing is.
 string problem
 
+string[] measured_axes        # of its newest sample: any of x, y, z, roll, pitch, yaw
+
 float64 rate                  # Hz, in message time
 float64 age                   # seconds from its newest sample to the newest of any source
 float64 mahalanobis_distance  # from the other sources, at the last epoch

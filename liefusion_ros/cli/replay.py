@@ -61,11 +61,12 @@ def _summarise(status: Status, first_ns: int, findings: list[str]) -> None:
         f"by {status.method} on the {status.backend} backend\n"
     )
     print_table(
-        ["source", "topic", "messages", "epochs fused", "gated", "dropped"],
+        ["source", "topic", "measures", "messages", "epochs fused", "gated", "dropped"],
         [
             (
                 s.name,
                 s.topic,
+                " ".join(s.measured_axes) or "-",
                 s.received,
                 s.fused,
                 s.gated,

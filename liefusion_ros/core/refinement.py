@@ -71,7 +71,8 @@ def _fit(
 ) -> tuple[Array, Array, Array]:
     """The fit's mean and covariance about `mean`, and the step's χ²: NaN if there is no fit."""
     size, radius = group.dimension, probe_radius(group.dimension)
-    axes = inverted(np.linalg.cholesky(symmetrised(inverted(covariance)) + _narrowing(group)))
+    narrowed = symmetrised(inverted(covariance)) + _narrowing(group)
+    axes = inverted(np.asarray(np.linalg.cholesky(narrowed), dtype=np.float64))
     probes = radius * np.concatenate([axes, -axes], axis=-2)
 
     elements = mean[..., None, :, :] @ group.exp(probes)

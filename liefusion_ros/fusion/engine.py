@@ -17,7 +17,7 @@ from .kernels.entries import EngineKernels, fastest_kernels
 from .parameters import declarations_of
 from .placement import Placement
 from .poses import pose_from_values, values_from_pose
-from .reporting import report
+from .reporting import mention_missing_axes, report
 from .samples import Estimate, Sample, Transform
 from .settings import Settings
 from .source import Source, Warn, nanoseconds
@@ -135,14 +135,7 @@ class Engine:
     def reset(self) -> None:
         """Forget all samples, alignments and moving transforms. Counts and settings stay."""
         self._resets += 1
-        self.now_ns = 0
-        self._workspace.clear(self.settings)
-        self._tree.forget_motion()
-        self._epochs.restart(0)
-        for source in self._sources:
-            source.newest_ns = 0
-            source.held.clear()
-            source.unplaced.clear()
+        self._forget()
 
     def transform_for(self, estimate: Estimate) -> Transform | None:
         """What `publish_tf` sends: world → base, or world → odom where `odom_frame` is set."""
@@ -172,7 +165,7 @@ class Engine:
         return Transform(stamp, values_from_pose(pose), settings.world_frame, settings.odom_frame)
 
     def status(self) -> Status:
-        epochs, records = self._epochs, self._workspace.sources
+        epochs = self._epochs
         wanted = int(self._workspace.options[0]["axes"])
         return Status(
             stamp_ns=epochs.last_ns,
@@ -183,9 +176,19 @@ class Engine:
             widened_epochs=epochs.widened,
             resets=self._resets,
             unmeasured_axes=axes_of(wanted & ~epochs.measured),
-            problems=epochs.problems(),
-            sources=tuple(report(s, records[s.index], self.now_ns) for s in self._sources),
+            problems=epochs.complaints.recent(epochs.last_ns),
+            sources=tuple(report(s, self._workspace, self.now_ns) for s in self._sources),
         )
+
+    def _forget(self) -> None:
+        self.now_ns = 0
+        self._workspace.clear(self.settings)
+        self._tree.forget_motion()
+        self._epochs.restart(0)
+        for source in self._sources:
+            source.newest_ns = 0
+            source.held.clear()
+            source.unplaced.clear()
 
     def _refuse(self, name: str) -> Source:
         raise ValueError(f"there is no source '{name}'.{nearest_hint(name, self._by_name)}")
@@ -199,19 +202,19 @@ class Engine:
         for follower in followers:
             follower.held.clear()
             follower.trouble = ""
-        estimates = []
-        if ruling is Ruling.REWIND or (ruling is Ruling.LEAP and not has_output):
-            estimates += self._drain() if has_output else []
-            if has_output:
-                seconds = 1e-9 * (self.now_ns - held[0][0])
-                self._warn("rewind", f"stamps went back by {seconds:.6g} s: starting afresh")
+        # Before the first output, the time that is given up was never the right one.
+        estimates = self._drain() if has_output and ruling is not Ruling.ACCEPT else []
+        first_ns = held[0][0]
+        if ruling is Ruling.REWIND and has_output:
+            seconds = 1e-9 * (self.now_ns - first_ns)
+            self._warn("rewind", f"stamps went back by {seconds:.6g} s: starting afresh")
             self.reset()
-            self._resets -= not has_output
+        elif ruling is Ruling.REWIND:
+            self._forget()
+        elif ruling is Ruling.LEAP and has_output:
+            self._epochs.schedule.start_at(max(first_ns, self.now_ns + 2 * layout.SAME_INSTANT_NS))
         elif ruling is Ruling.LEAP:
-            estimates += self._drain()
-            self._epochs.schedule.start_at(
-                max(held[0][0], self.now_ns + 2 * layout.SAME_INSTANT_NS)
-            )
+            self._epochs.restart(first_ns)
         for held_stamp, held_sample, follower in held:
             self._admit(follower, held_stamp, held_sample)
         return estimates + self._epochs.release(self.now_ns) if self.now_ns else estimates
@@ -264,7 +267,9 @@ class Engine:
             source.drop(layout.VERDICTS[verdict])
             return
         if (gap := stamp - source.newest_ns) > 0:
-            if source.newest_ns and (gap < source.timeout_ns or not source.period_ns):
+            if not source.newest_ns:
+                mention_missing_axes(source, sample, workspace)
+            elif gap < source.timeout_ns or not source.period_ns:
                 source.period_ns += (gap - source.period_ns) * (0.1 if source.period_ns else 1.0)
             source.newest_ns = stamp
             if stamp > self.now_ns:

@@ -14,14 +14,12 @@ from .kernels import layout
 from .kernels.entries import EngineKernels
 from .kernels.layout import SAME_INSTANT_NS, WIDENED
 from .polish import polish
-from .reporting import disagreement
+from .reporting import Complaints
 from .samples import POSE_WITH_COVARIANCE, Estimate
 from .schedule import RateSchedule, TriggerSchedule
 from .settings import Settings
 from .source import Source, Warn, nanoseconds
 from .workspace import Workspace
-
-_SECOND_NS = 10**9
 
 
 class Pacer(Protocol):
@@ -59,7 +57,7 @@ class Epochs:
         """Begin again at `stamp_ns`, as at start-up."""
         self.schedule.start_at(stamp_ns)
         self.last_ns = self.measured = 0
-        self._problems: dict[str, tuple[int, str]] = {}
+        self.complaints = Complaints(self._sources, self._workspace, self._warn)
         self._started_ns = stamp_ns
         self._awaited = self._sources[0]
         self._aligning = any(source.align == "first" for source in self.settings.sources)
@@ -78,18 +76,6 @@ class Epochs:
             ) is not None:
                 estimates.append(estimate)
         return estimates
-
-    def problems(self) -> tuple[str, ...]:
-        """Those of the last two seconds of epochs."""
-        recent = self.last_ns - 2 * _SECOND_NS
-        return tuple(text for epoch, text in self._problems.values() if epoch >= recent)
-
-    def _is_news(self, kind: str, epoch: int) -> bool:
-        return kind not in self._problems or epoch > self._problems[kind][0] + _SECOND_NS
-
-    def _complain(self, kind: str, epoch: int, text: str) -> None:
-        self._problems[kind] = epoch, text
-        self._warn(kind, text)
 
     def _lacks_a_source(self, epoch: int) -> bool:
         instant = epoch - SAME_INSTANT_NS
@@ -119,28 +105,29 @@ class Epochs:
         estimate = None
         if result:
             values, sources = out[:POSE_WITH_COVARIANCE], out[POSE_WITH_COVARIANCE:].reshape(-1, 3)
-            estimate = Estimate(epoch, values, sources, self.settings.method, result >= WIDENED)
+            estimate = Estimate(
+                epoch, values, sources, self.settings.method, bool(result & WIDENED)
+            )
         if self._aligning and layout.ALIGNING in workspace.sources["state"]:
             align_newcomers(workspace, estimate, result & layout.ALL_AXES)
             self._aligning = layout.ALIGNING_ROLE in workspace.sources["role"]
         if estimate is None:
             return None
         self.outputs += 1
+        previous_ns = self.last_ns
         self.last_ns, self.measured = epoch, result & layout.ALL_AXES
-        if estimate.widened:
-            self.widened += 1
-            if self._is_news("disagreement", epoch):
-                self._complain(
-                    "disagreement", epoch, disagreement(self._sources, workspace.sources)
-                )
+        if result >= WIDENED:
+            self.widened += estimate.widened
+            self.complaints.review(estimate, previous_ns)
         return estimate
 
     def _fuse_slowly(self, epoch: int) -> Estimate | None:
         method = self.settings.method
         if self.pacer and not self.pacer.may_start():
             self.skipped += 1
-            if self._is_news("slow", epoch):
-                self._complain("slow", epoch, f"{method} is too slow for the rate: skipping epochs")
+            self.complaints.add(
+                "slow", epoch, f"{method} is too slow for the rate: skipping epochs"
+            )
             return None
         estimate = self._fuse(epoch)
         if estimate is not None:
@@ -148,7 +135,7 @@ class Epochs:
                 polish(self._workspace, estimate.values, method, self.kernels.refines)
             except (ConvergenceError, np.linalg.LinAlgError) as error:
                 estimate.method = "ptc"
-                self._complain("unconverged", epoch, f"published ptc's result because {error}")
+                self.complaints.add("unconverged", epoch, f"published ptc's result because {error}")
         if self.pacer:
             self.pacer.finished()
         return estimate

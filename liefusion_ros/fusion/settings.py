@@ -136,6 +136,11 @@ class Settings:
         frames = [self.world_frame, self.base_frame, self.odom_frame]
         if not self.world_frame or not self.base_frame or len(set(frames)) < 3:
             raise ValueError(f"world_frame, base_frame and odom_frame must differ; got {frames}")
+        if self.odom_frame and self.group == "so3":
+            raise ValueError("odom_frame needs group se3: the correction takes a position")
+        if 0.0 < self.gate < 0.5:
+            note = f"gate {self.gate:g} fails most sound sources: did you mean {1 - self.gate:g}?"
+            object.__setattr__(self, "notes", (*self.notes, note))
         names = [source.name for source in self.sources]
         check_source_names(names, Settings)
         for key in ("trigger", "motion_source"):

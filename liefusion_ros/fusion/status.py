@@ -13,6 +13,7 @@ class SourceReport:
     topic: str
     state: str
     problem: str
+    measured_axes: tuple[str, ...]
     rate: float
     age: float
     mahalanobis_distance: float

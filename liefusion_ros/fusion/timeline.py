@@ -42,9 +42,10 @@ def rule_on(
         followers = [s for s in followers if not 0 < s.newest_ns < s.held[-1][0]]
     others = [s for s in sources if s.is_alive(now_ns) and s not in followers]
     witnesses = sum(len(s.held) for s in followers)
-    if 0 < ahead <= min(s.timeout_ns for s in (source, *others)) and witnesses > 1:
+    if 0 < ahead <= min(s.timeout_ns for s in others or [source]) and witnesses > 1:
         # Before its period is known, a slow source's ordinary step looks like this.
-        return Ruling.LEAP if source.period_ns else Ruling.ACCEPT, followers
+        is_first_step = source.newest_ns > 0 and not source.period_ns
+        return Ruling.ACCEPT if is_first_step else Ruling.LEAP, followers
 
     if source in followers:
         outvoted = len(followers) > len(others) and (witnesses >= _WITNESSES or not has_output)

@@ -11,6 +11,7 @@ from ..core.kernels.codes import METHOD_CODES, PTC, REFERENCE_CODES
 from ..core.kernels.poses import IDENTITY_POSE, store_pose
 from .kernels import layout
 from .kernels.intake import SENTINEL_VARIANCE, ZERO_VARIANCE
+from .kernels.ring import slot
 from .samples import AXES
 from .settings import COVARIANCE_FRAMES, Settings, SourceSettings
 from .source import nanoseconds
@@ -71,6 +72,10 @@ class Workspace:
         record["convention"] = COVARIANCE_FRAMES.index(source.covariance_frame)
         record["enabled"], record["scale"] = source.enabled, source.covariance_scale
         record["timeout"] = nanoseconds(source.timeout)
+
+    def newest_mask(self, index: int) -> int:
+        record, rows = self.sources[index], self.rows[index]
+        return int(rows[slot(record, rows, record["count"] - 1)]["mask"]) if record["count"] else 0
 
     def clear(self, settings: Settings) -> None:
         """Forget every sample and every alignment."""

@@ -61,6 +61,7 @@ def _source_entry(source: SourceReport, node_name: str) -> DiagnosticStatus:
     values = {
         "topic": source.topic,
         "state": source.state,
+        "measured axes": ", ".join(source.measured_axes),
         "rate (Hz)": f"{source.rate:.4g}",
         "age (s)": f"{source.age:.4g}",
         "Mahalanobis distance": f"{source.mahalanobis_distance:.3g}",
@@ -85,9 +86,9 @@ def why_unheard(node: Node, source: SourceSettings) -> str:
     topic = node.resolve_topic_name(source.topic)
     publishers = node.get_publishers_info_by_topic(topic)
     if not publishers:
-        published = [
-            name for name, _ in node.get_topic_names_and_types() if node.count_publishers(name)
-        ]
+        own = f"{node.get_fully_qualified_name()}/"
+        names = [name for name, _ in node.get_topic_names_and_types() if not name.startswith(own)]
+        published = [name for name in names if node.count_publishers(name)]
         return f"never heard: no publisher on {topic}.{nearest_hint(topic, published)}"
     wanted = MESSAGE_TYPES[source.type]
     matching = [info.qos_profile for info in publishers if info.topic_type == wanted]

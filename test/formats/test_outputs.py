@@ -18,7 +18,9 @@ START_NS = 1_700_000_000_000_000_001
 RNG = np.random.default_rng(6)
 VALUES = RNG.normal(size=(50, 43)) * 10.0 ** RNG.integers(-30, 30, (50, 43))
 ESTIMATES = [Estimate(START_NS + i, row, np.zeros((1, 3)), "ptc") for i, row in enumerate(VALUES)]
-SOURCE = SourceReport("imu", "/imu", "fused", "", 30.0, 0.1, 1.5, 0.4, 9, 8, 1, {"not finite": 2})
+SOURCE = SourceReport(
+    "imu", "/imu", "fused", "", ("yaw",), 30.0, 0.1, 1.5, 0.4, 9, 8, 1, {"not finite": 2}
+)
 STATUS = Status(START_NS + 49, "ptc", "numpy", 50, 0, 1, 0, ("z",), ("late",), (SOURCE,))
 
 

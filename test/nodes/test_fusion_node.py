@@ -14,15 +14,9 @@ from rclpy.serialization import serialize_message
 from liefusion_ros.cli.main import main
 from liefusion_ros.formats.messages import MESSAGE_TYPES
 from liefusion_ros.formats.outputs import BagWriter
-from liefusion_ros.nodes.warmup import load_kernels
 from liefusion_ros.simulation import Scenario, SimulatedSource, Simulator
 from live import running_node, stamp_of, typed, values_of
 from robots import at, imu_sample, pose_sample, with_values
-
-
-@pytest.fixture(scope="module", autouse=True)
-def warm_cache():
-    load_kernels("se3")
 
 
 def test_every_input_type_is_fused_from_reliable_and_best_effort_publishers(tmp_path):

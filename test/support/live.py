@@ -7,12 +7,8 @@ import time
 from contextlib import contextmanager
 from itertools import count
 
-import pytest
-import yaml
-
-pytest.importorskip("rclpy", reason="ROS 2 is not installed")
-
 import rclpy
+import yaml
 from liefusion_ros.msg import FusionStatus
 from rcl_interfaces.srv import SetParametersAtomically
 from rclpy.executors import SingleThreadedExecutor

@@ -24,6 +24,7 @@ from .layout import (
     DISABLED,
     FROZEN,
     GATED,
+    LEFT_OUT,
     MOTION,
     MOVING,
     POSITION,
@@ -43,7 +44,7 @@ from .timing import carry, sample_at
 def fuse_epoch(stamp: int, settings: Record, sources: Record, rows: Record, out: Array) -> int:
     """Fill `out` as `Estimate.values` and `Estimate.sources`, one after the other.
 
-    Returns the measured axes, with WIDENED where it applies, or 0 if there is nothing to publish.
+    Returns the measured axes, with WIDENED and LEFT_OUT where they apply, or 0 for no output.
     """
     options = settings[0]
     if not _bring_to_epoch(stamp, options, sources, rows):
@@ -59,13 +60,15 @@ def fuse_epoch(stamp: int, settings: Record, sources: Record, rows: Record, out:
     for i in range(POSE_WITH_COVARIANCE):
         if not abs(out[i]) < inf:
             return 0
+    result = solution[2] | (WIDENED if widened else 0)
     for i in range(len(sources)):
         source = sources[i]
+        result |= LEFT_OUT if GATED <= source["state"] <= STALE else 0
         source["epochs_fused"] += source["state"] <= CARRIED
         source["epochs_gated"] += source["state"] == GATED
         report = (float(source["state"]), float(source["distance"]), float(source["share"]))
         store_vector(out, POSE_WITH_COVARIANCE + 3 * i, report)
-    return solution[2] | WIDENED if widened and solution[2] else solution[2]
+    return result if solution[2] else 0
 
 
 @kernel

@@ -15,7 +15,7 @@ Record = Any
 POSITION, TILT, YAW = 0b000111, 0b011000, 0b100000
 ROTATION = TILT | YAW
 ALL_AXES = POSITION | ROTATION
-WIDENED = 1 << 6
+WIDENED, LEFT_OUT = 1 << 6, 1 << 7
 """Set beside the measured axes in the result of an epoch."""
 
 SAME_INSTANT_NS = 1000

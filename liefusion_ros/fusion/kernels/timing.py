@@ -105,6 +105,9 @@ def carry(
     if then["stamp"] != sample["stamp"]:
         # Kept, because a robot may stand for longer than the motion source's ring reaches.
         state = sample_at(motion, motion_rows, sample["stamp"], options, rows, INCOMING)
+        if state == WAITING and _starts_at_rest(motion, motion_rows):
+            # A latched pose from before the odometry's first sample: the robot has been standing.
+            rows[INCOMING], state = motion_rows[slot(motion, motion_rows, 0)], FUSED
         if state > EXTRAPOLATED:
             return WAITING
         rows[MOTION_AT_SAMPLE] = rows[INCOMING]
@@ -126,6 +129,11 @@ def carry(
         )
         out["covariance"][7 * axis] += drift * drift + now["covariance"][7 * axis]
     return CARRIED
+
+
+@inlined
+def _starts_at_rest(motion: Record, rows: Record) -> bool:
+    return bool(motion["count"] > 1 and rows[slot(motion, rows, 1)]["travel"][2] == 0.0)
 
 
 @inlined
