@@ -35,6 +35,23 @@ def parser() -> argparse.ArgumentParser:
             "--ros-args", nargs="...", help="such as --params-file FILE.yaml -p name:=value"
         )
 
+    _add_inputs(command("inspect", "list a recording's pose topics, and what is odd about each"))
+
+    calibrate = command("calibrate", "work out a parameter file from a recording")
+    _add_inputs(calibrate)
+    _add_output(calibrate, "FILE.yaml", "the parameter file to write")
+    calibrate.add_argument(
+        "--exclude",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="TOPIC",
+        help="not to be sources",
+    )
+    calibrate.add_argument(
+        "--truth", metavar="TOPIC_OR_FILE", help="fit to this, and not to the sources' differences"
+    )
+
     replay = command("replay", "fuse a recording offline")
     _add_inputs(replay)
     _add_config(replay)
