@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import heapq
 from collections.abc import Callable, Iterator
+from operator import itemgetter
 
 from ..core.checks import nearest_hint
 from ..formats.messages import MESSAGE_TYPES, MalformedMessage
 from ..formats.recording import Recording
-from ..formats.topics import topic_name
+from ..formats.topics import Entry, Topic, topic_name
 from ..fusion import Engine, Estimate, Sample, Settings
+from ..fusion.settings import ORIENTATION_TYPES, TYPES_WITHOUT_COVARIANCE, SourceSettings
+from ..fusion.source import nanoseconds
 
 _PROGRESS_STEP = 4096
 
@@ -27,17 +31,41 @@ class Replay:
         self._topics = [*self._readers, *tf_topics(recording)]
         self.message_count = sum(recording.topics[topic].count for topic in self._topics)
         self.findings: dict[str, str] = {}
+        self._text_sources = {
+            source.name: source
+            for source in settings.sources
+            if source.enabled and recording.topics[topic_name(source.topic)].is_text
+        }
+        # Text names no frames, so there is nothing odd about their absence.
+        self._unsaid = {
+            f"{name}/empty_{key}" for name in self._text_sources for key in ("origin", "mount")
+        }
         self.engine = Engine(settings, self._note)
 
     def _note(self, key: str, text: str) -> None:
-        self.findings.setdefault(key, text)
+        if key not in self._unsaid:
+            self.findings.setdefault(key, text)
+
+    def _entries(self) -> Iterator[Entry]:
+        """A text file has no clock but its stamps, so `time_offset` also moves it in the merge."""
+        offsets = {
+            topic_name(source.topic): nanoseconds(source.time_offset)
+            for source in self._text_sources.values()
+            if source.time_offset
+        }
+        read = self._recording.read
+        streams = [read([topic for topic in self._topics if topic not in offsets])]
+        streams += [_delayed(read([topic]), offset_ns) for topic, offset_ns in offsets.items()]
+        return iter(heapq.merge(*streams, key=itemgetter(1))) if offsets else streams[0]
 
     def __iter__(self) -> Iterator[Estimate]:
         engine, readers, push = self.engine, self._readers, self.engine.push
-        for number, (topic, _, item) in enumerate(self._recording.read(self._topics), 1):
+        text = self._text_sources
+        for number, (topic, _, item) in enumerate(self._entries(), 1):
             if isinstance(item, Sample):
                 for name in readers[topic]:
-                    if estimates := push(name, item):
+                    sample = _as_type(item, text[name].type) if name in text else item
+                    if estimates := push(name, sample):
                         yield from estimates
             elif isinstance(item, MalformedMessage):
                 for name in readers.get(topic, ()):
@@ -49,6 +77,20 @@ class Replay:
             if number % _PROGRESS_STEP == 0 and self._progress:
                 self._progress(_PROGRESS_STEP)
         yield from engine.finish()
+
+
+def _delayed(entries: Iterator[Entry], delay_ns: int) -> Iterator[Entry]:
+    return ((topic, time_ns + delay_ns, item) for topic, time_ns, item in entries)
+
+
+def _as_type(row: Sample, source_type: str) -> Sample:
+    """As much of a row of text as a message of that type would carry."""
+    if source_type in ORIENTATION_TYPES:
+        values = row.pose_with_covariance()
+        return Sample.from_parts(row.stamp_ns, None, values[3:7], values[7:].reshape(6, 6)[3:, 3:])
+    if source_type in TYPES_WITHOUT_COVARIANCE and len(row.values) > 7:
+        return Sample(row.stamp_ns, row.values[:7])
+    return row
 
 
 def tf_topics(recording: Recording) -> list[str]:
@@ -75,7 +117,9 @@ def source_names_by_topic(recording: Recording, settings: Settings) -> dict[str,
                 f"{source.name}.topic: the recording has no {name}.{nearest_hint(name, poses)} "
                 f"Its topics with poses: {', '.join(poses) or 'none'}"
             )
-        if topic.source_type != source.type:
+        if topic.is_text:
+            _check_text_source(source, topic, settings)
+        elif topic.source_type != source.type:
             fix = f"set type: {topic.source_type}" if name in poses else "it holds no pose"
             raise ValueError(
                 f"{source.name}.type is {source.type} ({MESSAGE_TYPES[source.type]}), but {name} "
@@ -83,3 +127,10 @@ def source_names_by_topic(recording: Recording, settings: Settings) -> dict[str,
             )
         readers.setdefault(name, []).append(source.name)
     return readers
+
+
+def _check_text_source(source: SourceSettings, topic: Topic, settings: Settings) -> None:
+    if topic.source_type != "pose" and not source.stddev and source.name != settings.motion_source:
+        raise ValueError(
+            f"{source.name}.stddev is needed: the file of {topic.name} has no covariance"
+        )

@@ -15,6 +15,8 @@ from tempfile import TemporaryDirectory
 from liefusion_ros.formats.bags.files import METADATA, open_storage, storage_files
 from liefusion_ros.formats.bags.part import BagPart
 from liefusion_ros.formats.topics import Entry, Part, Topic, topic_name
+from liefusion_ros.formats.trajectories.part import TextPart
+from liefusion_ros.formats.trajectories.table import Table, is_text, open_table
 
 __all__ = ["Recording", "Topic", "open_recording"]
 
@@ -22,7 +24,7 @@ MAX_WARNINGS = 100
 
 
 def open_recording(paths: Sequence[str | Path]) -> Recording:
-    """Open bags: ROS 1 files, ROS 2 folders or their metadata.yaml, and .mcap or .db3 files."""
+    """Open ROS 1 bags, ROS 2 folders or their metadata.yaml, .mcap or .db3 files, and text."""
     return Recording([paths] if isinstance(paths, str | Path) else paths)
 
 
@@ -41,8 +43,8 @@ class Recording:
         self._scratch: TemporaryDirectory[str] | None = None
         self._scratch_numbers = count()
         try:
-            for path in paths:
-                self._add_input(Path(path))
+            tables = [table for path in paths if (table := self._add_input(Path(path)))]
+            self._add_tables(tables)
         except BaseException:
             self.close()
             raise
@@ -97,10 +99,15 @@ class Recording:
             raise ValueError(f"no pose can be read from {topic.name}, a {topic.message_type}")
         return topic
 
-    def _add_input(self, path: Path) -> None:
+    def _add_input(self, path: Path) -> Table | None:
+        """Text is handed back, because a file of poses may need another input's times."""
         try:
             if path.name == METADATA and path.is_file():
                 path = path.parent
+            if path.exists() and not path.is_dir() and not path.is_file():
+                raise ValueError("an input is read twice, so it must be a file and not a pipe")
+            if path.is_file() and is_text(path):
+                return open_table(path)
             files = storage_files(path, partial(self._warn, path)) if path.is_dir() else [path]
         except (OSError, ValueError) as error:
             raise ValueError(_problem(path, error)) from None
@@ -115,6 +122,33 @@ class Recording:
             raise ValueError(problems[0])
         # A crash often leaves the last file of a split bag unreadable; the others still count.
         self.warnings += [f"{problem}; it was skipped" for problem in problems]
+        return None
+
+    def _add_tables(self, tables: list[Table]) -> None:
+        times = [table for table in tables if table.width == 1]
+        owners = {t.name: file for file, part in self._parts.items() for t in part.topics}
+        used = set()
+        for table in tables:
+            path, name = table.path, topic_name(table.path.stem)
+            if table.width == 1 or (name in owners and owners[name].samefile(path)):
+                continue
+            if name in owners:
+                raise ValueError(
+                    f"{owners[name]} and {path} would both be the topic {name}, since a text "
+                    "file's stem is its topic: rename one, or link to it under another name"
+                )
+            try:
+                part = TextPart(table, times, partial(self._warn, path))
+            except ValueError as error:
+                raise ValueError(_problem(path, error)) from None
+            owners[name], self._parts[path.absolute()] = path, part
+            used.add(part.times.path.resolve() if part.times else None)
+        for table in times:
+            if table.path.resolve() not in used:
+                problem = "it holds a single column, but no KITTI poses take it as their times"
+                if not self._parts:
+                    raise ValueError(f"{table.path}: {problem}")
+                self._warn(table.path, problem)
 
     def _open_part(self, file: Path) -> Part:
         return BagPart(open_storage(file, partial(self._warn, file), self._scratch_path))
@@ -146,4 +180,5 @@ class Recording:
 
 
 def _problem(path: Path, error: Exception) -> str:
-    return f"{path}: {getattr(error, 'strerror', None) or error}"
+    cause = str(getattr(error, "strerror", None) or error)
+    return cause if cause.startswith(f"{path}: ") else f"{path}: {cause}"

@@ -23,6 +23,7 @@ class Topic:
     message_type: str
     source_type: str | None
     count: int
+    is_text: bool = False
 
 
 class Part(Protocol):

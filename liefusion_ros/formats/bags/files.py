@@ -32,7 +32,9 @@ def storage_files(folder: Path, warn: Warn) -> list[Path]:
         twins = {f"{name}.zstd" for name in present}
         names = sorted((name for name in present - twins if name.endswith(_SUFFIXES)), key=_natural)
         if not names:
-            raise ValueError("the folder is not a bag: it holds no .mcap, .db3 or .bag file")
+            has_text = any(name.endswith((".txt", ".csv", ".tum")) for name in present)
+            hint = "; give trajectory text as files, such as FOLDER/*.txt" if has_text else ""
+            raise ValueError(f"the folder is not a bag: it holds no .mcap, .db3 or .bag file{hint}")
         state = "unreadable" if METADATA in present else "missing"
         warn(f"{METADATA} is {state}, so every bag file in the folder is read")
         return [folder / name for name in names]

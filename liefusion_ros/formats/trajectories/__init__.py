@@ -1,0 +1,1 @@
+"""Trajectories as text: TUM, EuRoC, KITTI, and tables with named columns."""

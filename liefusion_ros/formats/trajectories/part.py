@@ -1,0 +1,124 @@
+"""One trajectory file as a part of a recording: a single topic, named after the file."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Iterator, Sequence
+
+from liefusion_ros.formats.messages import MalformedMessage
+from liefusion_ros.formats.topics import Entry, Topic, topic_name
+from liefusion_ros.formats.trajectories.columns import (
+    NamedColumns,
+    columns_from_header,
+    columns_from_width,
+)
+from liefusion_ros.formats.trajectories.kitti import MatrixColumns, find_times, is_kitti
+from liefusion_ros.formats.trajectories.stamps import find_clock
+from liefusion_ros.formats.trajectories.table import CutDetector, Row, Table, filled_width
+from liefusion_ros.fusion.samples import Sample
+
+_ROWS_NAMED = 5
+
+
+class TextPart:
+    """Implements `Part`. `times` are the inputs that hold a single column, for KITTI poses."""
+
+    # Rows may come in any order, so a text file never shares a lane of the merge.
+    start_ns, end_ns = -(2**63), 2**63
+
+    def __init__(self, table: Table, times: Sequence[Table], warn: Callable[[str], None]) -> None:
+        self._table, self._warn = table, warn
+        self.times: Table | None = None
+        self._columns: NamedColumns | MatrixColumns
+        if is_kitti(table):
+            self._columns, kind = MatrixColumns(table), "KITTI text"
+            self.times = find_times(table.path, times)
+            self._clock = find_clock(self.times, 0)
+        else:
+            self._columns = columns_from_header(table) or columns_from_width(table)
+            self._clock, kind = self._columns.clock, "trajectory text"
+        if not self._columns.has_orientation:
+            warn("it has no columns for an orientation, so only positions are read")
+        count = sum(1 for _ in self._whole_rows(table, self._columns.width))
+        if self.times is not None:
+            self._compare_lengths(self.times, count)
+        source_type = "pose" if self._columns.has_covariance else "pose_stamped"
+        self.topics = [Topic(topic_name(table.path.stem), kind, source_type, count, is_text=True)]
+
+    def read(self, topics: Collection[Topic]) -> Iterator[Entry]:
+        """The record time is the stamp, wherever that keeps the rows in their order.
+
+        A row is recorded no later than the next one's stamp: one stray stamp far in the future
+        would otherwise hold back the rest of its file until the other inputs had ended.
+        """
+        name, record_ns = self.topics[0].name, self.start_ns
+        waiting: Sample | None = None
+        bad: list[MalformedMessage] = []
+        for item in self._items():
+            if isinstance(item, MalformedMessage):
+                bad.append(item)
+                if len(bad) < _ROWS_NAMED:
+                    continue
+            if waiting is not None:
+                next_ns = item.stamp_ns if isinstance(item, Sample) else waiting.stamp_ns
+                record_ns = max(record_ns, min(waiting.stamp_ns, next_ns))
+                yield name, record_ns, waiting
+            waiting = item if isinstance(item, Sample) else None
+            while bad:
+                record_ns = max(record_ns, 0)
+                yield name, record_ns, bad.pop(0)
+        if waiting is not None:
+            record_ns = max(record_ns, waiting.stamp_ns)
+            yield name, record_ns, waiting
+        for error in bad:
+            yield name, max(record_ns, 0), error
+
+    def _items(self) -> Iterator[Sample | MalformedMessage]:
+        times = self._whole_rows(self.times, 1) if self.times else None
+        bad_rows, is_first = 0, True
+        for row in self._whole_rows(self._table, self._columns.width):
+            try:
+                sample = self._sample(row, next(times) if times else None)
+            except ValueError as error:
+                bad_rows += 1
+                if bad_rows <= _ROWS_NAMED:
+                    self._warn(f"line {row.line} was skipped: {error}")
+                yield MalformedMessage(f"line {row.line}: {error}")
+                continue
+            # In ROS a stamp of zero means "not set", but a file may well start its clock there.
+            if is_first and sample.stamp_ns == 0:
+                sample.stamp_ns = 1
+            is_first = False
+            yield sample
+        if bad_rows > _ROWS_NAMED:
+            self._warn(f"{bad_rows} lines were skipped in all")
+
+    def _sample(self, row: Row, time_row: Row | None) -> Sample:
+        cells, width = row.cells, self._columns.width
+        if len(cells) != width and (len(cells) < width or filled_width(cells) > width):
+            raise ValueError(f"it has {filled_width(cells)} columns, and the others have {width}")
+        if time_row is None:
+            return Sample(self._clock.stamp_ns(cells), self._columns.values(cells))
+        try:
+            stamp_ns = self._clock.stamp_ns([" ".join(time_row.cells)])
+        except ValueError as error:
+            raise ValueError(f"line {time_row.line} of its times: {error}") from None
+        return Sample(stamp_ns, self._columns.values(cells))
+
+    def _whole_rows(self, table: Table, width: int) -> Iterator[Row]:
+        detector = CutDetector(width)
+        for row in table.rows():
+            if detector.is_cut(row):
+                where = "" if table is self._table else f" of {table.path.name}"
+                self._warn(f"line {row.line}{where}, the last, is cut short and was left out")
+            else:
+                yield row
+
+    def _compare_lengths(self, times: Table, poses: int) -> None:
+        count = sum(1 for _ in self._whole_rows(times, 1))
+        lengths = f"it has {poses} poses, but {times.path} has {count} times"
+        if count < poses:
+            raise ValueError(f"{lengths}: each pose needs one")
+        if count > poses:
+            self._warn(
+                f"{lengths}; the poses take the first ones, which is wrong if any is missing"
+            )
