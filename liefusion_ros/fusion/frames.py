@@ -94,6 +94,10 @@ class FrameTree:
         b = self._chain(up_from_child[: up_from_child.index(common)], stamp_ns)
         return _joined(between(a.pose, b.pose), a, b)
 
+    def depth(self, frame: str) -> int:
+        """How many transforms lie between `frame` and the root of its tree."""
+        return len(self._ancestry(frame)) - 1
+
     def _ancestry(self, frame: str) -> list[str]:
         names = [frame]
         while (edge := self._edges.get(names[-1])) and edge.parent not in names:

@@ -56,6 +56,9 @@ class SourceSettings:
     timeout: float = setting(
         "number", 2.0, "Seconds after its last sample at which the source is left out. With a "
         "motion_source, only time spent moving counts.", limits=(0.001, 3600.0))
+    skip_identity: bool = setting(
+        "bool", False, "Drop messages whose pose is exactly the identity: placeholders of an "
+        "estimator that has not started.")
     qos: str = setting(
         "text", "best_effort", "The subscription's QoS. best_effort hears every publisher; "
         "transient_local also gets a latched message.",

@@ -20,6 +20,7 @@ DROP_REASONS = {
     "no_orientation": "it has no orientation (a zero quaternion, or −1 in the covariance)",
     "no_measurement": "its covariance marks every wanted axis as not measured",
     "duplicate": "its stamp repeats an earlier one",
+    "placeholder": "its pose is the identity, and skip_identity is set",
     "zero_stamp": "its stamp is zero: the publisher must fill in header.stamp",
     "stamp_jump": "its stamp is far from the others",
     "no_transform": "TF does not place it",

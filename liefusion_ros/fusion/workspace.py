@@ -68,7 +68,7 @@ class Workspace:
             usable = (variances > ZERO_VARIANCE) & (variances < SENTINEL_VARIANCE)
             axes &= mask_of(np.array(AXES)[usable])
         record["axes"], record["axes_given"] = axes, bool(source.axes)
-        record["stddev_given"] = bool(stddev)
+        record["stddev_given"], record["skip_identity"] = bool(stddev), source.skip_identity
         record["convention"] = COVARIANCE_FRAMES.index(source.covariance_frame)
         record["enabled"], record["scale"] = source.enabled, source.covariance_scale
         record["timeout"] = nanoseconds(source.timeout)

@@ -24,6 +24,7 @@ from .layout import (
     NO_MEASUREMENT,
     NO_ORIENTATION,
     NOT_FINITE,
+    PLACEHOLDER,
     POSITION,
     RING,
     ROTATION,
@@ -73,6 +74,8 @@ def store_sample(values: Array, stamp: int, index: int, sources: Record, all_row
     position = choose(mask, load_vector(values, 0), ZERO3)
     if dot(position, position) > _FARTHEST**2:
         return NOT_FINITE
+    if source["skip_identity"] and position == ZERO3 and rotation == EYE:
+        return PLACEHOLDER
     if not _repair(row["covariance"], mask):
         return BAD_COVARIANCE
 

@@ -34,12 +34,12 @@ FUSED, EXTRAPOLATED, CARRIED, WAITING, MOTION, ALIGNING, GATED, FROZEN, STALE, D
 
 VERDICTS = (
     "stored", "not_finite", "bad_quaternion", "bad_covariance",
-    "no_covariance", "no_orientation", "no_measurement", "duplicate",
+    "no_covariance", "no_orientation", "no_measurement", "duplicate", "placeholder",
 )  # fmt: skip
 (
     STORED, NOT_FINITE, BAD_QUATERNION, BAD_COVARIANCE,
-    NO_COVARIANCE, NO_ORIENTATION, NO_MEASUREMENT, DUPLICATE,
-) = range(8)  # fmt: skip
+    NO_COVARIANCE, NO_ORIENTATION, NO_MEASUREMENT, DUPLICATE, PLACEHOLDER,
+) = range(9)  # fmt: skip
 
 AT_EPOCH, INCOMING, MOTION_AT_SAMPLE, RING = range(4)
 """A source's rows: three with a purpose of their own, and from RING on its samples."""
@@ -64,6 +64,7 @@ SOURCE = np.dtype(
         ("role", "i8"),
         ("axes", "i8"),
         ("axes_given", "i8"),
+        ("skip_identity", "i8"),
         ("convention", "i8"),
         ("stddev_given", "i8"),
         ("variances", "f8", 6),

@@ -1,0 +1,162 @@
+"""Turning what was found into parameters, each with its reason."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...fusion.poses import xyz_rpy_from_matrix
+from ...fusion.samples import AXES
+from ...fusion.settings import ORIENTATION_TYPES, Settings, SourceSettings
+from .members import Member
+from .noise import Noise
+from .results import Calibration, rounded
+from .roles import Cast
+from .survey import Mask
+
+GUESSED_STDDEV = np.array([0.1, 0.1, 0.1, 0.05, 0.05, 0.05])
+"""Metres and radians, for an axis that has neither a covariance nor another source."""
+_VARYING = 4.0
+"""A covariance that varies by this factor over time says something that `stddev` would lose."""
+
+
+def _named(mask: Mask) -> list[str]:
+    return [axis for axis, chosen in zip(AXES, mask, strict=True) if chosen]
+
+
+def identity(member: Member) -> None:
+    observed, block = member.observed, member.block
+    block.set("topic", observed.topic.name)
+    block.set("type", observed.topic.source_type)
+    if observed.mask.sum() < (3 if observed.topic.source_type in ORIENTATION_TYPES else 6):
+        constant = ", ".join(_named(observed.is_constant))
+        reason = (
+            f"It never changes {constant}." if constant else "It marks the rest as not measured."
+        )
+        block.set("axes", _named(observed.mask), reason)
+    if observed.placeholders:
+        block.set("skip_identity", True, f"It sent placeholders: {observed.placeholders}.")
+    longest = float(np.percentile(np.diff(observed.track.stamps_ns), 99)) / 1e9
+    if 2 * longest > SourceSettings.timeout:
+        block.set("timeout", float(np.ceil(min(2 * longest, 3600))), "Twice its longer gaps.")
+
+
+def placement(member: Member, origin_is_fitted: bool, mount_is_fitted: bool) -> None:
+    for key, pose, is_fitted, is_known in (
+        ("origin", member.origin, origin_is_fitted, member.origin_is_known),
+        ("mount", member.mount, mount_is_fitted, member.mount_is_known),
+    ):
+        if is_fitted:
+            reason = (
+                "Fitted: the frames say otherwise." if is_known else "Fitted: TF does not give it."
+            )
+            reason = "The others are fitted to this." if np.array_equal(pose, np.eye(4)) else reason
+            member.block.set(
+                key, [round(number, 6) for number in xyz_rpy_from_matrix(pose)], reason
+            )
+    if seconds := round(member.offset_ns / 1e9, 4):
+        side = "behind" if seconds > 0 else "ahead of"
+        member.block.set("time_offset", seconds, f"Its stamps are {side} the others'.")
+
+
+def noise(member: Member, found: Noise, has_truth: bool, result: Calibration) -> None:
+    mask, reported = member.mask, member.observed.variances
+    typical = np.array([np.nanmedian(c) if np.isfinite(c).any() else np.nan for c in reported.T])
+    alone = mask & (found.witnesses == 0)
+    is_reported = np.isfinite(reported[:, mask]).all(1).mean() > 0.9
+    if alone.any():
+        basis = (
+            "the reported one is kept" if np.isfinite(typical[alone]).all() else "stddev is a guess"
+        )
+        axes = ", ".join(_named(alone))
+        result.undetermined.append(
+            f"{member.name}: its error in {axes}, which nothing else measures: {basis}"
+        )
+    if not has_truth and (found.slow > found.white)[found.witnesses == 1].any():
+        result.undetermined.append(
+            f"{member.name}: its share of the drift: with only two sources, their difference "
+            "does not tell whose it is"
+        )
+    claimed = np.where(np.isfinite(typical), typical, GUESSED_STDDEV**2)
+    if np.array_equal(alone, mask) and is_reported:
+        return
+
+    variances = np.where(alone, np.maximum(claimed, found.white), found.variances)
+    # One scale serves all axes. Any further margin that an axis needs goes into its stddev.
+    margin = float(found.margin[mask].min())
+    variances = variances * found.margin / margin
+    ratios = (variances / typical)[mask]
+    basis = "the truth" if has_truth else "its roughness and its differences from the others"
+    shared = "Allows for errors that the sources may share, which their differences cannot show."
+    if is_reported and _varies(reported[:, mask]) and ratios.max() < 2 * ratios.min():
+        scale = margin * float(np.exp(np.log(ratios).mean()))
+        member.block.set("covariance_scale", rounded([scale])[0], f"From {basis}.")
+        return
+    reason = f"From {basis}."
+    if is_reported and not 0.5 < (factor := float(np.exp(np.log(ratios).mean()))) < 2:
+        times = rounded([max(factor, 1 / factor)], 2)[0]
+        reason += (
+            f" Its own covariance is {times:g} times too {'small' if factor > 1 else 'large'}."
+        )
+    member.block.set("stddev", rounded(np.sqrt(variances).clip(max=99) * mask), reason)
+    if margin > 1.1:
+        member.block.set("covariance_scale", rounded([margin])[0], shared)
+
+
+def _varies(variances: Array) -> bool:
+    low, high = np.nanpercentile(variances, [5, 95], axis=0)
+    return bool((high > _VARYING * low).any())
+
+
+def disabled(member: Member, reason: str, result: Calibration) -> None:
+    _ensure_covariance(member)
+    member.block.set("enabled", False, f"{reason}.")
+    result.notes.append(f"{member.name} is disabled. {reason}")
+
+
+def _ensure_covariance(member: Member) -> None:
+    if not np.isfinite(member.observed.variances[:, member.mask]).all(1).any():
+        member.block.set("stddev", (GUESSED_STDDEV * member.mask).tolist(), "A guess.")
+
+
+def uncompared(roles: Cast, result: Calibration) -> None:
+    for member in roles.on_moving_mounts:
+        _ensure_covariance(member)
+        result.undetermined.append(f"{member.name}: its clock and its error: its mount moves")
+    roles.drifting.sort(key=lambda member: member.observed.period)
+    for member in roles.drifting[:1]:
+        if not member.mount_is_known:
+            member.block.set("mount", [0.0] * 6, "A guess: TF does not give it.")
+    for member in roles.drifting[1:]:
+        disabled(member, "Its frame drifts, and only one source can carry the others", result)
+
+
+def node(roles: Cast, members: Sequence[Member], result: Calibration) -> None:
+    block, used = result.node, [m for m in members if m.block.values.get("enabled", True)]
+    block.set("group", "se3" if any(member.mask[:3].any() for member in used) else "so3")
+    block.set("method", Settings.method)
+    block.set("world_frame", roles.world_frame)
+    block.set("base_frame", roles.base_frame)
+    awaited = roles.drifting[:1] or used
+    periods = np.array([member.observed.period for member in awaited])
+    rate = np.clip(1 / np.sort(periods)[(len(periods) - 1) // 2], 1, 200)
+    block.set("rate", float(round(rate)), "About that of the sources.")
+    delays = np.array([(m.observed.delay_ns - m.offset_ns) / 1e9 for m in awaited])
+    wait = np.clip(np.max(1.5 * periods + delays - delays.min()), 0.02, 1.0)
+    block.set(
+        "max_delay", rounded([wait], 2)[0], "Long enough for the slowest source's next sample."
+    )
+    if roles.drifting:
+        frame = roles.drifting[0].observed.frame_id
+        block.set(
+            "motion_source", roles.drifting[0].name, f"TF shows that its frame {frame} drifts."
+        )
+        result.undetermined.append("motion_drift: it is left at its default")
+    block.set(
+        "correlation",
+        "independent",
+        "Each source's covariance_scale allows for shared errors. Intersection would too, but it "
+        "gives up the gain from averaging.",
+    )

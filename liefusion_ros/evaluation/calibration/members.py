@@ -1,0 +1,88 @@
+"""A source while it is being calibrated, and two of them side by side."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core import SE3
+from ...core.arrays import Array
+from ..errors import pose_errors
+from ..tracks import Stamps, Track
+from .results import Block
+from .survey import Mask, Observed
+
+_MOST_PAIRS = 20_000
+
+
+@dataclass(eq=False)
+class Member:
+    """`origin` and `mount` start as what the frames say, and `offset_ns` is added to stamps."""
+
+    name: str
+    observed: Observed
+    origin: Array = field(default_factory=lambda: np.eye(4))
+    mount: Array = field(default_factory=lambda: np.eye(4))
+    offset_ns: int = 0
+    origin_is_known: bool = True
+    mount_is_known: bool = True
+    block: Block = field(default_factory=Block)
+
+    @property
+    def mask(self) -> Mask:
+        return self.observed.mask
+
+    @property
+    def stamps_ns(self) -> Stamps:
+        return self.observed.track.stamps_ns + self.offset_ns
+
+    def sensor_at(self, stamps_ns: Stamps) -> tuple[Array, Mask]:
+        """The sensor in its own world, and where that is not across a long gap."""
+        longest_gap_ns = round(1e9 * max(0.5, 3 * self.observed.period))
+        return self.observed.track.at(stamps_ns - self.offset_ns, longest_gap_ns)
+
+    def to_base(self, sensor: Array, other_base: Array | None = None) -> Array:
+        """Without a heading of its own, the lever arm points where the other source says."""
+        placed = self.origin @ sensor
+        if other_base is not None and not self.mask[3:].any():
+            placed[:, :3, :3] = other_base[:, :3, :3] @ self.mount[:3, :3]
+        return placed @ SE3.inverse(self.mount)
+
+
+class Pairing(NamedTuple):
+    """Two sources at the stamps of the slower one. `shared` are the axes that both measure."""
+
+    stamps_ns: Stamps
+    sensor: Array
+    base: Array
+    other_base: Array
+    shared: Mask
+
+    def differences(self) -> Array:
+        """The other source less this one, about the world's axes. Zero on axes not shared."""
+        return pose_errors(self.base, self.other_base) * self.shared
+
+    def other_track(self) -> Track:
+        return Track(self.stamps_ns, self.other_base)
+
+
+def paired(member: Member, other: Member) -> Pairing:
+    stamps = max(member, other, key=lambda m: round(m.observed.period, 4)).stamps_ns
+    stamps = stamps[:: len(stamps) // _MOST_PAIRS + 1]
+    (sensor, known), (other_sensor, other_known) = (m.sensor_at(stamps) for m in (member, other))
+    both = known & other_known
+    sensor, other_sensor = sensor[both], other_sensor[both]
+    other_base = other.to_base(other_sensor, member.to_base(sensor))
+    base = member.to_base(sensor, other_base)
+    return Pairing(stamps[both], sensor, base, other_base, member.mask & other.mask)
+
+
+def without_outliers(differences: Array) -> Mask:
+    """Rows whose position and rotation are within five times their median lengths."""
+    kept = np.ones(len(differences), bool)
+    for block in (differences[:, :3], differences[:, 3:]):
+        lengths = np.linalg.norm(block, axis=1)
+        kept &= lengths <= max(5 * np.median(lengths), np.percentile(lengths, 80)) + 1e-9
+    return kept
