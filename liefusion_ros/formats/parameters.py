@@ -11,11 +11,10 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
-import yaml
-
 from ..fusion.parameters import UnknownParameter, flattened
 from ..fusion.settings import Settings
 from .text import open_text
+from .yaml_text import parse_yaml, without_title
 
 NODE_NAME = "liefusion"
 Built = TypeVar("Built")
@@ -92,9 +91,9 @@ def build(
 
 def read_sections(path: Path) -> list[Section]:
     with open_text(path) as file:
-        text = file.read()
+        text = file.read().replace("\xa0", " ")  # as copied from a web page
     try:
-        document = parse_yaml(text)
+        document = parse_yaml(without_title(text))
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
     sections = list(_sections(document, "", str(path)))
@@ -120,36 +119,3 @@ def _sections(tree: Any, pattern: str, origin: str) -> Iterator[Section]:
         yield from _sections(
             subtree, f"{pattern.rstrip('/')}/{key}" if pattern else str(key), origin
         )
-
-
-class _Loader(yaml.SafeLoader):
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
-        seen = set()
-        for key, _ in node.value:
-            if isinstance(key, yaml.ScalarNode):
-                if key.value in seen:
-                    raise yaml.MarkedYAMLError(
-                        problem=f"'{key.value}' is given twice", problem_mark=key.start_mark
-                    )
-                seen.add(key.value)
-        return super().construct_mapping(node, deep)
-
-
-def _construct_tuple(loader: Any, node: Any) -> Any:
-    return loader.construct_sequence(node)
-
-
-# launch_ros writes its lists with this tag.
-_Loader.add_constructor("tag:yaml.org,2002:python/tuple", _construct_tuple)
-
-
-def parse_yaml(text: str) -> Any:
-    try:
-        return yaml.load(text, _Loader)
-    except yaml.MarkedYAMLError as error:
-        mark = error.problem_mark or error.context_mark
-        line = f" at line {mark.line + 1}" if mark else ""
-        tab = " (indent with spaces, not tabs)" if "\\t" in str(error.problem) else ""
-        raise ValueError(f"not valid YAML{line}: {error.problem}{tab}") from None
-    except (yaml.YAMLError, RecursionError):
-        raise ValueError("not a text file of YAML") from None

@@ -74,3 +74,34 @@ def test_a_wildcard_section_may_hold_other_nodes_parameters(tmp_path):
 
 def test_another_nodes_section_can_be_asked_for(tmp_path):
     assert load(tmp_path, f"front:\n{BODY}", node="front", method="jac").method == "jac"
+
+
+@pytest.mark.parametrize(
+    ("usual", "typed"),
+    [
+        ("liefusion:", "Robot 2, after the move\n\nliefusion:"),
+        ("[1e-2, 0.01, 0, 0, 0, 0]", "[0,01; 0,01; 0; 0; 0; 0]"),
+        ("[1e-2, 0.01, 0, 0, 0, 0]", "[0.01,0.01,0,0,0,0]"),
+        ("[1e-2, 0.01, 0, 0, 0, 0]", "[0.01,0.01,0, 0,0,0]"),
+        ("rate: 30", "rate: 30,0"),
+        ("rate: 30", "rate:\xa030"),
+    ],
+)
+def test_a_title_or_plain_decimal_commas_give_the_same_settings(tmp_path, usual, typed):
+    text = f"liefusion:\n{BODY}"
+    assert load(tmp_path, text.replace(usual, typed)) == load(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    ("value", "cause"),
+    [
+        ("[0,1, 0,2, 0,3]", r"decimal commas.*write \[0.1, 0.2, 0.3\]"),
+        ("[0,1, 0.2, 0.3, 0.4, 0.5]", "decimal commas"),
+        ("[0,05,0,05,0,05]", "starts with 0"),
+        ("1,000", "decimals or thousands"),
+    ],
+)
+def test_an_ambiguous_comma_is_refused_with_its_line(tmp_path, value, cause):
+    text = f"liefusion:\n{BODY}".replace("[1e-2, 0.01, 0, 0, 0, 0]", value)
+    with pytest.raises(ValueError, match=f"robot.yaml: line 8: .*{cause}"):
+        load(tmp_path, text)

@@ -17,10 +17,18 @@ from liefusion_ros.formats.trajectories.names import (
     TRIANGLES,
     Name,
     read_name,
+    read_unit,
     words,
 )
 from liefusion_ros.formats.trajectories.stamps import Clock, find_clock
-from liefusion_ros.formats.trajectories.table import SPACES, Table, filled_width, split
+from liefusion_ros.formats.trajectories.table import (
+    COMMENT_MARKS,
+    SPACES,
+    Table,
+    filled_width,
+    is_column_numbers,
+    split,
+)
 from liefusion_ros.fusion.poses import values_from_xyz_rpy
 from liefusion_ros.fusion.samples import POSE_ONLY, POSE_WITH_COVARIANCE
 
@@ -117,30 +125,37 @@ class NamedColumns:
 
 
 def columns_from_header(table: Table) -> NamedColumns | None:
-    """By the lowest line above the rows that names columns, be it a comment or not."""
-    for line, text in reversed(table.preamble):
-        cells = _header_cells(text, table)
-        names = [read_name(cell) for cell in cells]
-        known = sum(bool(name.meaning) for name in names)
-        is_comment = text.startswith(("#", "%", "//"))
-        fits = len(cells) == table.width
-        is_prose = is_comment or table.separator == SPACES
-        if not (known >= 7 or (fits and (known >= 3 or (all(cells[1:]) and not is_prose)))):
-            continue
-        try:
-            columns = NamedColumns(table, _fitted(names, table))
-            if not columns.has_orientation and table.width - known >= 3:
-                raise ValueError(
-                    "no columns are named qx, qy, qz and qw, or roll, pitch and yaw: "
-                    "name them so, or leave only the stamp and the position"
-                )
-        except ValueError as error:
-            if str(error).startswith("line "):
-                raise
-            raise ValueError(f"the header at line {line}: {error}") from None
-        columns.check_angles()
-        return columns
-    return None
+    """By the line above the rows that names most columns, be it a comment or not."""
+    headers = [
+        (_known(cells), line, cells)
+        for line, text in table.preamble
+        if _is_header(text, cells := _header_cells(text, table), table)
+    ]
+    if not headers:
+        return None
+    known, line, cells = max(headers)
+    names = [read_name(cell) for cell in cells]
+    for below, text in table.preamble:
+        units = split(text.lstrip("#%/ "), table.separator)
+        if below > line and len(units) >= table.width:
+            # A row of units may stand under the names.
+            names = [
+                Name(name.meaning, name.unit or read_unit(unit))
+                for name, unit in zip(names, [*units, *[""] * len(names)], strict=False)
+            ]
+    try:
+        columns = NamedColumns(table, _fitted(names, table))
+        if not columns.has_orientation and table.width - known >= 3:
+            raise ValueError(
+                "no columns are named qx, qy, qz and qw, or roll, pitch and yaw: "
+                "name them so, or leave only the stamp and the position"
+            )
+    except ValueError as error:
+        if str(error).startswith("line "):
+            raise
+        raise ValueError(f"the header at line {line}: {error}") from None
+    columns.check_angles()
+    return columns
 
 
 def columns_from_width(table: Table) -> NamedColumns:
@@ -174,19 +189,30 @@ def columns_from_width(table: Table) -> NamedColumns:
 
 def _header_cells(text: str, table: Table) -> list[str]:
     """A header in a comment may have a label before it, and a separator of its own."""
-    text = text.lstrip("#%/ ")
+    is_comment, text = text.startswith(COMMENT_MARKS), text.lstrip("#%/ ")
     options = []
     for own in (text, text.partition(":")[2]):
         for separator in dict.fromkeys((table.separator, ",", SPACES)):
             cells = words(own) if separator == SPACES else split(own, separator)
             options.append([cell.strip() for cell in cells[: filled_width(cells)]])
-    return max(
-        options,
-        key=lambda cells: (
-            sum(bool(read_name(cell).meaning) for cell in cells),
-            len(cells) == table.width,
-        ),
-    )
+    cells = max(options, key=lambda cells: (_known(cells), len(cells) == table.width))
+    # Words around a name for every column are prose.
+    for first in range(len(cells) - table.width + 1) if _known(cells) == table.width else ():
+        if is_comment and _known(cells[first : first + table.width]) == table.width:
+            return cells[first : first + table.width]
+    return cells
+
+
+def _known(cells: Sequence[str]) -> int:
+    return sum(bool(read_name(cell).meaning) for cell in cells)
+
+
+def _is_header(text: str, cells: list[str], table: Table) -> bool:
+    """Unknown names between separators count too: guessing at their order could misread them."""
+    if len(cells) != table.width or is_column_numbers(cells):
+        return _known(cells) >= 7
+    may_be_prose = text.startswith(COMMENT_MARKS) or table.separator == SPACES
+    return _known(cells) >= 3 or (all(cells[1:]) and not may_be_prose)
 
 
 def _fitted(names: list[Name], table: Table) -> list[Name]:

@@ -80,5 +80,11 @@ def read_name(text: str) -> Name:
     return Name("")
 
 
+def read_unit(text: str) -> str:
+    """The unit that a cell consists of, or nothing."""
+    unit = _unit(text.lower().strip(" []()"))
+    return unit if unit in _UNITS else ""
+
+
 def _unit(spelling: str) -> str:
     return next((unit for unit, known in _UNITS.items() if spelling in known), spelling)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterator, Sequence
+from itertools import islice
 
 from liefusion_ros.formats.messages import MalformedMessage
 from liefusion_ros.formats.topics import Entry, Topic, topic_name
@@ -40,7 +41,7 @@ class TextPart:
             warn("it has no columns for an orientation, so only positions are read")
         count = sum(1 for _ in self._whole_rows(table, self._columns.width))
         if self.times is not None:
-            self._compare_lengths(self.times, count)
+            count = self._timed_poses(self.times, count)
         source_type = "pose" if self._columns.has_covariance else "pose_stamped"
         self.topics = [Topic(topic_name(table.path.stem), kind, source_type, count, is_text=True)]
 
@@ -75,7 +76,7 @@ class TextPart:
     def _items(self) -> Iterator[Sample | MalformedMessage]:
         times = self._whole_rows(self.times, 1) if self.times else None
         bad_rows, is_first = 0, True
-        for row in self._whole_rows(self._table, self._columns.width):
+        for row in islice(self._whole_rows(self._table, self._columns.width), self.topics[0].count):
             try:
                 sample = self._sample(row, next(times) if times else None)
             except ValueError as error:
@@ -113,8 +114,10 @@ class TextPart:
             else:
                 yield row
 
-    def _compare_lengths(self, times: Table, poses: int) -> None:
+    def _timed_poses(self, times: Table, poses: int) -> int:
         count = sum(1 for _ in self._whole_rows(times, 1))
+        if count < sum(1 for _ in times.rows()):
+            return min(count, poses)  # The times end in a cut line, which has had its warning.
         lengths = f"it has {poses} poses, but {times.path} has {count} times"
         if count < poses:
             raise ValueError(f"{lengths}: each pose needs one")
@@ -122,3 +125,4 @@ class TextPart:
             self._warn(
                 f"{lengths}; the poses take the first ones, which is wrong if any is missing"
             )
+        return poses

@@ -27,6 +27,9 @@ _SAMPLE_ROWS = 50
 # A crash pads a file with zero bytes, DOS ends it with Ctrl-Z, and `cat` leaves marks inside it.
 _PADDING = " \t\n\0\x1a\ufeff\xa0"
 _EMPTY_CELLS = _PADDING + ',;|"'
+# The minus sign, and the full-width forms of an East Asian keyboard.
+_TO_ASCII = {0x2212: "-"} | {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)}
+_ERROR_CELL = r"#(?:N/A|[A-Z/0]+[!?])"  # a spreadsheet's, such as #DIV/0!, which is no comment
 _NUMBER = re.compile(r"[-+]?((\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)
 
 
@@ -100,6 +103,8 @@ def is_text(path: Path) -> bool:
 def open_table(path: Path) -> Table:
     """A table of poses or, failing that, a single column of numbers."""
     lines = list(islice(_lines(path), _LINES_SEARCHED))
+    if any(text.strip().startswith("ros__parameters:") for _, text, _ in lines):
+        raise ValueError("this is a parameter file, not a recording")
     table = _find_table(path, lines, range(4, _LONGEST_LINE)) or _find_table(
         path, lines, range(1, 2)
     )
@@ -113,9 +118,9 @@ def open_table(path: Path) -> Table:
 def split(text: str, separator: str) -> list[str]:
     """The cells of a line, without quotes or a comment at its end."""
     if "#" in text:
-        text = re.split(r"\s#(?![A-Z/]{3})", text, maxsplit=1)[0]
+        text = re.split(rf"\s(?!{_ERROR_CELL})#", text, maxsplit=1)[0]
     if not text.isascii():
-        text = text.replace("\u2212", "-")
+        text = text.translate(_TO_ASCII)
     if separator == SPACES:
         return text.replace('"', " ").split()
     if '"' in text:
@@ -175,7 +180,8 @@ def _lines(path: Path) -> Iterator[tuple[int, str, bool]]:
 
 
 def _is_comment(text: str) -> bool:
-    return text.lstrip('"\t ').startswith(COMMENT_MARKS)
+    text = text.lstrip('"\t ')
+    return text.startswith(COMMENT_MARKS) and not re.match(_ERROR_CELL, text)
 
 
 def _is_number(cell: str) -> bool:
@@ -200,7 +206,7 @@ def _find_table(path: Path, lines: list[tuple[int, str, bool]], counts: range) -
     first_line = rows[0].line
     for line, text, _ in reversed([entry for entry in lines if entry[0] < first_line]):
         cells = split(text, separator)
-        if not cells or not _is_number(cells[0]) or _is_column_numbers(cells):
+        if not cells or not _is_number(cells[0]) or is_column_numbers(cells):
             break
         first_line = line
     preamble = [(line, text) for line, text, _ in lines if line < first_line]
@@ -222,11 +228,11 @@ def _numeric_lines(
             best = rival
         cells = splits[best]
         is_row = numbers[best] in counts and 2 * numbers[best] > filled_width(cells)
-        if is_row and not _is_column_numbers(cells):
+        if is_row and not is_column_numbers(cells):
             yield line, best, text, is_ended
 
 
-def _is_column_numbers(cells: list[str]) -> bool:
+def is_column_numbers(cells: list[str]) -> bool:
     """`0,1,2,…` is the header that pandas writes for columns without names."""
     names = [cell.strip() for cell in cells if cell.strip()]
     return len(names) > 3 and names == [str(index) for index in range(len(names))]
