@@ -4,24 +4,11 @@ from collections import Counter
 
 import numpy as np
 import pytest
-import yaml
 from rosbags.highlevel import AnyReader
 
+from bags import declared_counts
 from liefusion_ros.formats.bags.files import open_storage, storage_files
 from liefusion_ros.formats.recording import open_recording
-
-# The two folders without metadata hold one recording, whose SQLite files have these many rows.
-WITHOUT_METADATA = {"/chatter": 1324 + 1324 + 529}
-
-
-def declared_counts(folder):
-    if not (folder / "metadata.yaml").exists():
-        return WITHOUT_METADATA
-    metadata = yaml.safe_load((folder / "metadata.yaml").read_text())
-    topics = metadata["rosbag2_bagfile_information"]["topics_with_message_count"]
-    # The key that holds a topic's name and type is spelt differently in version 1.
-    names = [v["name"] for t in topics for v in t.values() if isinstance(v, dict)]
-    return {"/" + n.lstrip("/"): t["message_count"] for n, t in zip(names, topics, strict=True)}
 
 
 def test_every_container_is_listed_with_its_declared_counts(public_data):

@@ -9,8 +9,10 @@ from contextlib import closing
 
 import numpy as np
 import pytest
-from rosbags import rosbag1, rosbag2
+from rosbags import rosbag1
 
+import bags
+from bags import FORMS
 from liefusion_ros.formats.bags.writer import typestore
 from liefusion_ros.formats.messages import (
     MESSAGE_TYPES,
@@ -31,11 +33,6 @@ TYPES = {
     "/vendor": "vendor_msgs/msg/Blob",
 }
 READABLE = ["/a/pose", "/odom", "/tf"]
-FORMS = [
-    *(f"ros1-{compression}" for compression in ("none", "bz2", "lz4")),
-    *(f"sqlite3-{compression}" for compression in ("none", "file", "message")),
-    *(f"mcap-{compression}" for compression in ("none", "file", "message", "storage")),
-]
 
 
 def make_rows(count):
@@ -75,25 +72,7 @@ def read_back(*paths):
 
 
 def write_bag(path, form, rows):
-    """Write with rosbags, and return the storage file."""
-    storage, compression = form.upper().split("-")
-    if storage == "ROS1":
-        writer = rosbag1.Writer(path)
-        writer.chunk_threshold = 1 << 18
-        if compression != "NONE":
-            writer.set_compression(rosbag1.Writer.CompressionFormat[compression])
-        definition = {"msgdef": "not a definition", "md5sum": "0" * 32}
-    else:
-        writer = rosbag2.Writer(path, version=8, storage_plugin=rosbag2.StoragePlugin[storage])
-        writer.set_compression(rosbag2.CompressionMode[compression], rosbag2.CompressionFormat.ZSTD)
-        definition = {"msgdef": "not a definition", "rihs01": "RIHS01_" + "0" * 64}
-    with writer:
-        connections = {t: writer.add_connection(t, TYPES[t], **definition) for t in TYPES}
-        for topic, time_ns, data, _ in rows:
-            if storage == "ROS1" and topic != "/vendor":
-                data = typestore().cdr_to_ros1(data, TYPES[topic])
-            writer.write(connections[topic], time_ns, data)
-    return path if path.is_file() else next(path.glob(f"{path.name}.*"))
+    return bags.write_bag(path, form, rows, TYPES)
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -115,16 +94,9 @@ def test_every_form_reads_back_the_same_by_any_of_its_names(tmp_path, form):
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("metadata", ["listed", "missing", "unreadable"])
 def test_a_split_bag_reads_back_as_one(tmp_path, form, metadata):
-    folder = tmp_path / "split"
-    folder.mkdir()
-    names = []
-    for index in range(11):
-        name = f"split_{index}" + (".bag" if "ros1" in form else "")
-        file = write_bag(tmp_path / name, form, FEW[20 * index : 20 * index + 20])
-        names.append(f"split/{file.rename(folder / file.name).name}")
-    if metadata != "missing":
-        text = f"rosbag2_bagfile_information:\n  relative_file_paths: {names}\n"
-        (folder / "metadata.yaml").write_text(text if metadata == "listed" else text[:70])
+    folder = bags.write_split_bag(tmp_path / "split", form, FEW, TYPES, 11, metadata != "missing")
+    if metadata == "unreadable":
+        (folder / "metadata.yaml").write_text((folder / "metadata.yaml").read_text()[:70])
     found, warnings = read_back(folder)
     assert found == expected(FEW)
     assert warnings == "" if metadata == "listed" else f"metadata.yaml is {metadata}" in warnings
