@@ -52,6 +52,8 @@ def refuse_to_overwrite(output: Path, inputs: list[Path]) -> None:
     for path in inputs:
         if output.resolve() in (path.resolve(), *path.resolve().parents):
             raise ValueError(f"--output {output} would replace the input {path}")
+        if output.exists() and output.resolve().parent == path.resolve():
+            raise ValueError(f"--output {output} would replace a file inside the input {path}")
 
 
 def _summarise(status: Status, first_ns: int, findings: list[str]) -> None:
