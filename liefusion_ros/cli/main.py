@@ -58,6 +58,8 @@ def parser() -> argparse.ArgumentParser:
     _add_output(replay, "OUT", "a .csv, a TUM .txt, or a ROS 2 bag: a folder, .mcap or .db3")
     replay.add_argument("--method", help="in place of the file's")
 
+    _add_evaluate(command("evaluate", "score the sources and the methods, and write a report"))
+
     study = command("study", "run the paper's experiment on the accuracy and cost of each method")
     _add_output(study, "DIR", "the folder for the CSV tables and the figures")
     study.add_argument("--group", default="so3", help="so3 (default), se2, se3, se23, sim3 or sl3")
@@ -67,15 +69,54 @@ def parser() -> argparse.ArgumentParser:
     return top
 
 
+def _add_evaluate(command: argparse.ArgumentParser) -> None:
+    command.epilog = (
+        "Each bag is a recording, and text files are one together. Every recording is run under "
+        "every --config. The exit status is 1 if some of those runs failed."
+    )
+    _add_inputs(command)
+    _add_config(command, action="append")
+    command.add_argument(
+        "--truth",
+        action="append",
+        default=[],
+        metavar="TOPIC_OR_FILE",
+        help="once, or once for each recording; without it the sources are compared in pairs",
+    )
+    _add_output(command, "DIR", "the folder for report.html and metrics.json")
+    command.add_argument(
+        "--methods",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="METHOD",
+        help="to compare, or all (default: the file's, naive, jac and ptc)",
+    )
+    command.add_argument(
+        "--align",
+        choices=("auto", "rigid", "none"),
+        default="auto",
+        help="to the truth; auto (default) aligns unless the truth is in the fusion's frame",
+    )
+    where = command.add_mutually_exclusive_group()
+    where.add_argument("--jobs", type=int, default=1, metavar="N", help="runs at once (default 1)")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster to run on")
+
+
 def _add_inputs(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "inputs", nargs="+", type=Path, metavar="INPUT", help="a bag, or trajectory text files"
     )
 
 
-def _add_config(command: argparse.ArgumentParser) -> None:
+def _add_config(command: argparse.ArgumentParser, action: str = "store") -> None:
     command.add_argument(
-        "--config", required=True, type=Path, metavar="FILE.yaml", help="the node's parameter file"
+        "--config",
+        action=action,
+        required=True,
+        type=Path,
+        metavar="FILE.yaml",
+        help="the node's parameter file",
     )
     command.add_argument(
         "--node", default="liefusion", help="its section to use (default liefusion)"

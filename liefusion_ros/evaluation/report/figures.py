@@ -1,0 +1,244 @@
+"""The report's figures as inline SVG, in which all lettering stays text."""
+
+from __future__ import annotations
+
+import io
+import re
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from itertools import cycle
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentFormatter
+
+from ...core.arrays import Array
+from ...fusion.samples import AXES
+from ..scoring.curves import Curves, Drawn
+from ..scoring.scores import Json, rmse
+from ..scoring.series import BLOCKS
+from ..scoring.wording import amount, duration
+
+TRUTH, FUSION, BAND, REJECTED, ABSENT = "#16181d", "#0b62c4", "#cfe0f5", "#c62828", "#dcdfe4"
+_SOURCE_COLOURS = ("#e69f00", "#009e73", "#cc79a7", "#8c564b", "#56b4e9", "#7f7f2a", "#7b52ab")
+_WIDTH = 10.0
+_LONGEST_LABEL = 28
+_DEGREES = 180.0 / np.pi
+_UNITS = {"position": ("m", 1.0), "rotation": ("°", _DEGREES)}
+_OFF_SCALE: dict[str, Any] = {"color": REJECTED, "ms": 4, "clip_on": False, "in_layout": False}
+_STYLE: dict[Any, Any] = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "liefusion",
+    "text.parse_math": False,
+    "font.size": 9,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.edgecolor": "#8a909a",
+    "axes.formatter.useoffset": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 9.5,
+    "grid.color": "#eceef1",
+    "lines.linewidth": 0.9,
+}
+
+
+def source_colours(run: Json) -> dict[str, str]:
+    return dict(zip((s["name"] for s in run["sources"]), cycle(_SOURCE_COLOURS), strict=False))
+
+
+def draw_all(run: Json, curves: Curves) -> dict[str, str]:
+    """SVG by name, without the figures that have nothing to show."""
+    painters: dict[str, Callable[[Json, Curves], Figure | None]] = {
+        "trajectories": _trajectories,
+        "bands": _bands,
+        "sizes": _sizes,
+        "roles": _roles,
+        "methods": _methods,
+    }
+    with matplotlib.rc_context(), warnings.catch_warnings():
+        # A user's matplotlibrc may ask for LaTeX or a dark page.
+        matplotlib.rcdefaults()
+        matplotlib.rcParams.update(_STYLE)
+        # The browser draws the text, with fonts of its own.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figures = ((name, paint(run, curves)) for name, paint in painters.items())
+        return {name: _svg(figure) for name, figure in figures if figure is not None}
+
+
+def _svg(figure: Figure) -> str:
+    file = io.StringIO()
+    figure.savefig(
+        file, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
+    )
+    text = file.getvalue()
+    text = re.sub(r'<g id="[^"]*"', "<g", text[text.index("<svg") :])
+    # A tenth of a point is finer than a screen, and takes half the bytes.
+    return re.sub(
+        r'<path d="[^"]*"',
+        lambda path: re.sub(r"(\.\d)\d+", r"\1", " ".join(path[0].split())),
+        text,
+    )
+
+
+def _figure(height: float) -> Figure:
+    return Figure((_WIDTH, height), layout="constrained")
+
+
+def _label(name: str) -> str:
+    return name if len(name) <= _LONGEST_LABEL else f"{name[: _LONGEST_LABEL - 1]}…"
+
+
+def _lines(run: Json, curves: Curves) -> Iterator[tuple[Drawn, dict[str, Any]]]:
+    colours = source_colours(run)
+    for name, drawn in curves.sources.items():
+        yield drawn, {"color": colours[name], "linewidth": 0.8, "alpha": 0.8}
+    if curves.fusion:
+        yield curves.fusion, {"color": FUSION, "linewidth": 1.4}
+    if curves.truth:
+        yield curves.truth, {"color": TRUTH, "linewidth": 0.9, "dashes": (4, 3)}
+
+
+def _over_time(panel: Axes, run: Json, curves: Curves, is_last: bool = True) -> None:
+    """The same time axis everywhere, with a rule at each end of the common interval."""
+    end = max(1e-3, float(curves.seconds(curves.span[1])))
+    panel.set_xlim(0.0, end)
+    panel.tick_params(labelbottom=is_last)
+    if is_last:
+        panel.set_xlabel("time (s)")
+    for stamp in run["common_interval"] if run["truth"] else ():
+        if 0.01 * end < (seconds := stamp - run["span"][0]) < 0.99 * end:
+            panel.axvline(seconds, color="#6b7280", linewidth=0.8, linestyle=":")
+
+
+def _trajectories(run: Json, curves: Curves) -> Figure | None:
+    axes = [AXES.index(axis) for axis in run["methods"][0]["axes"]]
+    has_plan = 0 in axes and 1 in axes
+    timed = ([a for a in axes if a in (2, 5)] or [0, 1]) if has_plan else axes[:3]
+    figure = _figure(4.2 if has_plan else 0.6 + 1.3 * len(timed))
+    grid = figure.add_gridspec(len(timed), 1 + has_plan)
+    if has_plan:
+        plan = figure.add_subplot(grid[:, 0])
+        _plot_paths(plan, [(d.path[:, 1:3], style) for d, style in _lines(run, curves)])
+        plan.set(title="from above", xlabel="x (m)", ylabel="y (m)")
+        plan.set_aspect("equal", adjustable="datalim")
+    for row, axis in enumerate(timed):
+        panel = figure.add_subplot(grid[row, -1])
+        paths = [(d.path[:, [0, 1 + axis]], style) for d, style in _lines(run, curves)]
+        _plot_paths(panel, [(path if axis < 3 else _wrapped(path), s) for path, s in paths])
+        panel.set_title(f"{AXES[axis]} ({'m' if axis < 3 else '°'})")
+        _over_time(panel, run, curves, row == len(timed) - 1)
+    return figure
+
+
+def _plot_paths(panel: Axes, paths: Iterable[tuple[Array, dict[str, Any]]]) -> None:
+    """The view fits the truth and the fusion, so that one wild source cannot shrink them."""
+    leading = []
+    for path, style in paths:
+        panel.plot(path[:, 0], path[:, 1], **style)
+        if style["color"] in (TRUTH, FUSION):
+            leading.append(path[np.isfinite(path).all(1)])
+    if len(points := np.concatenate(leading)):
+        panel.ignore_existing_data_limits = True
+        panel.update_datalim(points)
+        panel.margins(0.12)
+
+
+def _wrapped(path: Array) -> Array:
+    """In degrees, with the pen lifted where the angle passes ±180°."""
+    jumps = 1 + np.flatnonzero(abs(np.diff(path[:, 1])) > np.pi)
+    return np.insert(path * [1.0, _DEGREES], jumps, np.nan, axis=0)
+
+
+def _bands(run: Json, curves: Curves) -> Figure | None:
+    columns = [[a for a in curves.bands if a // 3 == block] for block in (0, 1)]
+    if not (columns := [column for column in columns if column]):
+        return None
+    rows = max(map(len, columns))
+    figure = _figure(0.6 + 1.25 * rows)
+    grid = figure.add_gridspec(rows, len(columns))
+    for place, column in enumerate(columns):
+        for row, axis in enumerate(column):
+            unit, scale = _UNITS["position" if axis < 3 else "rotation"]
+            seconds, low, high, bound = (curves.bands[axis] * [1.0, scale, scale, scale]).T
+            panel = figure.add_subplot(grid[row, place])
+            panel.fill_between(seconds, -bound, bound, color=BAND, linewidth=0)
+            panel.fill_between(seconds, low, high, color=FUSION, linewidth=0.6)
+            # A few spikes must not flatten the rest, so they get a mark at the edge.
+            sizes = np.maximum(-low, high)
+            usual = min(np.nanmax(sizes), 2.0 * np.nanpercentile(sizes, 97))
+            reach = 1.2 * max(usual, np.nanpercentile(bound, 80), 1e-9)
+            for beyond, edge, marker in ((high > reach, reach, "^"), (low < -reach, -reach, "v")):
+                edges = np.full(beyond.sum(), edge)
+                panel.plot(seconds[beyond], edges, marker, **_OFF_SCALE)
+            panel.set_ylim(-reach, reach)
+            panel.set_title(f"{'along' if axis < 3 else 'about'} {AXES[axis % 3]} ({unit})")
+            _over_time(panel, run, curves, row == len(column) - 1)
+    return figure
+
+
+def _sizes(run: Json, curves: Curves) -> Figure | None:
+    lines = list(_lines(run, curves))
+    blocks = [block for block in BLOCKS if any(block in drawn.sizes for drawn, _ in lines)]
+    if not blocks:
+        return None
+    figure = _figure(2.7)
+    for panel, block in zip(figure.subplots(1, len(blocks), squeeze=False)[0], blocks, strict=True):
+        unit, scale = _UNITS[block]
+        for drawn, style in lines:
+            if block in drawn.sizes:
+                seconds, sizes = drawn.sizes[block].T
+                panel.plot(seconds, np.maximum(scale * sizes, 1e-6), **style)
+        panel.set(yscale="log", title=f"{block} ({unit})")
+        low, high = panel.set_ylim(bottom=max(panel.get_ylim()[0], 1e-4 * panel.get_ylim()[1]))
+        panel.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
+        panel.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        panel.yaxis.set_minor_formatter(NullFormatter())
+        _over_time(panel, run, curves)
+    return figure
+
+
+def _roles(run: Json, curves: Curves) -> Figure:
+    colours = source_colours(run)
+    figure = _figure(0.6 + 1.0 * len(curves.roles))
+    panels = figure.subplots(len(curves.roles), 1, squeeze=False)[:, 0]
+    for panel, (name, role) in zip(panels, curves.roles.items(), strict=True):
+        seconds, share, rejected, absent = role.T
+        panel.fill_between(seconds, 0, absent, step="mid", color=ABSENT, linewidth=0)
+        panel.fill_between(seconds, 0, share, step="mid", color=colours[name], linewidth=0)
+        hit = rejected > 0
+        panel.vlines(seconds[hit], 0.88 - 0.88 * rejected[hit], 1.0, color=REJECTED, linewidth=1.4)
+        panel.set(ylim=(0, 1), yticks=(0, 0.5, 1), title=_label(name))
+        panel.yaxis.set_major_formatter(PercentFormatter(1.0))
+        _over_time(panel, run, curves, panel is panels[-1])
+    return figure
+
+
+def _methods(run: Json, _: Curves) -> Figure | None:
+    methods = run["methods"]
+    if len(methods) < 2:
+        return None
+    bars = {
+        f"{block} error": [(v := rmse(m["common"], block), amount(block, v)) for m in methods]
+        for block in BLOCKS
+    }
+    bars["time a fusion"] = [(v := m["seconds_per_fusion"], duration(v)) for m in methods]
+    bars = {title: values for title, values in bars.items() if any(v for v, _ in values)}
+    if len(bars) < 2:
+        return None
+    figure = _figure(0.5 + 0.3 * len(methods))
+    colours = [FUSION, *["#a9b4c2"] * (len(methods) - 1)]
+    panels = figure.subplots(1, len(bars), sharey=True)
+    for panel, (title, values) in zip(panels, bars.items(), strict=True):
+        lengths = [value or 0.0 for value, _ in values]
+        drawn = panel.barh([m["name"] for m in methods], lengths, 0.7, color=colours)
+        panel.bar_label(drawn, [text for _, text in values], padding=4)
+        panel.set(title=title, xticks=(), xlim=(0, 1.3 * max(lengths)))
+        panel.grid(False)
+        panel.spines["bottom"].set_visible(False)
+    panels[0].invert_yaxis()
+    return figure

@@ -1,0 +1,154 @@
+"""A run's metrics as tables and sentences, for the page and for the terminal."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ..scoring.scores import Json, rmse
+from ..scoring.series import BLOCKS
+from ..scoring.wording import ABSENT, amount, duration, listed, number, percent
+
+
+class Table(NamedTuple):
+    header: list[str]
+    rows: list[list[str]]
+
+    def trimmed(self) -> Table:
+        """Without the columns that are empty throughout."""
+        kept = [i for i in range(len(self.header)) if any(row[i] != ABSENT for row in self.rows)]
+        return Table([self.header[i] for i in kept], [[row[i] for i in kept] for row in self.rows])
+
+
+_ERRORS = ["position error", "rotation error"]
+_DRIFTS = ["position over 1 s", "rotation over 1 s"]
+_HONESTY = ["position NEES", "rotation NEES", "95% coverage"]
+
+
+def summary(run: Json) -> Table:
+    """The fusion and each source against the truth, or without one the sources in pairs."""
+    if run["truth"] is None:
+        header = ["sources", "axes", "position difference", "rotation difference", *_HONESTY]
+        rows = [
+            [" / ".join(pair["sources"]), _axes(scores), *_errors(scores), *_honesty(scores)]
+            for pair in run["pairs"]
+            if (scores := pair["difference"])
+        ]
+        return Table(header, rows).trimmed()
+    rows = []
+    for name, entry in _entries(run):
+        scores = entry["common"] or entry["whole"]
+        mark = "*" if scores and not entry["common"] else ""
+        cells = [*_errors(scores), *_honesty(scores), percent(entry["availability"])]
+        rows.append([name + mark, _axes(scores or entry), *cells])
+    return Table(["", "axes", *_ERRORS, *_HONESTY, "available"], rows).trimmed()
+
+
+def details(run: Json) -> Table:
+    header = ["", *_DRIFTS, "worst position", "worst rotation"]
+    header += ["position, end to end", "rotation, end to end"]
+    rows = []
+    for name, entry in _entries(run):
+        scores = entry["common"] or entry["whole"]
+        worst = _errors(scores, statistic="max")
+        rows.append([name, *_errors(scores, "relative"), *worst, *_errors(entry["whole"])])
+    return Table(header, rows).trimmed()
+
+
+def sources(run: Json) -> Table:
+    outputs = run["methods"][0]["outputs"]
+    header = ["source", "topic", "messages", "dropped", "fused", "rejected", "mean weight"]
+    rows = [
+        [
+            source["name"] + (" (motion)" if source["role"] == "motion" else ""),
+            source["topic"],
+            str(source["messages"]),
+            ", ".join(f"{n} {why.replace('_', ' ')}" for why, n in source["dropped"].items())
+            or "0",
+            percent(source["epochs_fused"] / outputs),
+            percent(source["epochs_gated"] / outputs),
+            percent(source["mean_weight"]),
+        ]
+        for source in run["sources"]
+    ]
+    return Table(header, rows)
+
+
+def methods(run: Json) -> Table:
+    apart = [f"{block} apart from {run['method']}" for block in BLOCKS]
+    rows = [
+        [
+            method["name"],
+            *_errors(method["common"]),
+            *_honesty(method["common"]),
+            *_errors(method["difference"]),
+            duration(method["seconds_per_fusion"]),
+        ]
+        for method in run["methods"]
+    ]
+    return Table(["method", *_ERRORS, *_HONESTY, *apart, "time a fusion"], rows).trimmed()
+
+
+def overview(runs: Sequence[Json]) -> Table:
+    rows = []
+    for run in runs:
+        is_ok = run["status"] == "ok"
+        errors = _errors(run["methods"][0]["common"] if is_ok else None)
+        outcome = run["verdict"]["text"] if is_ok else f"Failed: {run['error']}"
+        rows.append([run["recording"], run["config"], outcome, *errors])
+    return Table(["recording", "settings", "verdict", *_ERRORS], rows).trimmed()
+
+
+def terms(run: Json) -> str:
+    """What was compared with what, over which time, and after which alignment."""
+    start, end = run["span"]
+    if run["truth"] is None:
+        return (
+            f"No truth was given. The differences are root mean squares over {end - start:.1f} s, "
+            "with each source placed as the fusion placed it."
+        )
+    first, last = (stamp - start for stamp in run["common_interval"])
+    text = (
+        f"Errors are root mean squares against {run['truth']['topic']} from {first:.1f} to "
+        f"{last:.1f} s of its {end - start:.1f} s, the interval that the sources share. "
+    )
+    if apart := [s["name"] for s in run["sources"] if s["whole"] and not s["common"]]:
+        text += f"* Scored over a shorter time of their own: {listed(apart)}. "
+    if not run["alignment"]["applied"]:
+        return f"{text}Nothing was aligned to the truth, because {run['alignment']['reason']}."
+    fitted_to = run["methods"][0]["common"]["alignment"]["fitted_to"]
+    how = {
+        "positions": "its positions",
+        "poses": "its positions and orientations, as the path is too short or too straight",
+        "orientations": "its orientations",
+    }[fitted_to]
+    return (
+        f"{text}Because {run['alignment']['reason']}, each trajectory was aligned to it by one "
+        f"rigid motion, fitted to {how}. That hides a constant offset."
+    )
+
+
+def _entries(run: Json) -> list[tuple[str, Json]]:
+    own = [(source["name"], source) for source in run["sources"]]
+    return [(f"fusion ({run['method']})", run["methods"][0]), *own]
+
+
+def _axes(scores: Json) -> str:
+    return "all" if len(scores["axes"]) == 6 else " ".join(scores["axes"]) or "none"
+
+
+def _errors(scores: Json | None, kind: str = "absolute", statistic: str = "rmse") -> list[str]:
+    return [
+        amount(block, scores[block][kind][statistic])
+        if scores and rmse(scores, block) is not None and scores[block][kind]
+        else ABSENT
+        for block in BLOCKS
+    ]
+
+
+def _honesty(scores: Json | None) -> list[str]:
+    blocks = [scores[block] if scores else None for block in BLOCKS]
+    return [
+        *(number(block["nees"] if block else None) for block in blocks),
+        percent(scores["coverage"] if scores else None),
+    ]

@@ -1,0 +1,116 @@
+"""From the command's arguments to runs: every recording under every parameter file."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...core import METHODS
+from ...core.checks import nearest_hint
+from ...formats.parameters import NODE_NAME, load_settings
+from ...formats.trajectories.table import is_text
+from ...fusion import Settings
+from .scores import Json
+
+ALIGNMENTS = ("auto", "rigid", "none")
+_USUAL_METHODS = ("naive", "jac", "ptc")
+_BAG_SUFFIXES = (".bag", ".active", ".mcap", ".db3", ".zstd", ".yaml")
+
+
+@dataclass(frozen=True)
+class Job:
+    """One run. The verdict is on the first of `methods`. `recording` and `config` are labels."""
+
+    inputs: tuple[Path, ...]
+    settings: Settings
+    truth: str | None
+    methods: tuple[str, ...]
+    align: str = "auto"
+    recording: str = ""
+    config: str = ""
+
+    def identity(self) -> Json:
+        return {
+            "recording": self.recording,
+            "inputs": [path.name for path in self.inputs],
+            "config": self.config,
+        }
+
+
+def plan_jobs(
+    inputs: Sequence[Path],
+    configs: Sequence[Path],
+    truths: Sequence[str] = (),
+    methods: Sequence[str] = (),
+    align: str = "auto",
+    node: str = NODE_NAME,
+) -> list[Job]:
+    """Each bag is a recording. Text files are one together, or else part of each bag's.
+
+    `truths` holds none, one for all recordings, or one for each.
+    """
+    if align not in ALIGNMENTS:
+        raise ValueError(f"--align must be one of {', '.join(ALIGNMENTS)}; got {align!r}")
+    # Absolute, because a worker of a cluster has a working directory of its own.
+    paths = [path.absolute() for path in inputs]
+    texts = tuple(path for path in paths if _is_text(path))
+    bags = [path for path in paths if path not in texts]
+    recordings = [(bag, *texts) for bag in bags] or [texts]
+    if len(truths) not in (0, 1, len(recordings)):
+        raise ValueError(
+            f"--truth is given {len(truths)} times for {len(recordings)} recording(s): "
+            "give it once, or once for each"
+        )
+    found = [str(Path(truth).absolute()) if _is_file(truth) else truth for truth in truths]
+    names = _labels(bags or [texts[0].parent if len(texts) > 1 else texts[0]])
+    loaded = [load_settings(config, node) for config in configs]
+    labels = _labels([config.absolute() for config in configs])
+    return [
+        Job(
+            recording,
+            settings,
+            found[index % len(found)] if found else None,
+            _methods(methods, settings.method),
+            align,
+            names[index],
+            label,
+        )
+        for index, recording in enumerate(recordings)
+        for settings, label in zip(loaded, labels, strict=True)
+    ]
+
+
+def _is_text(path: Path) -> bool:
+    """A bag's name wins over its content: taken for text, one ruined bag would fail every run."""
+    with suppress(OSError):
+        if path.is_file() and path.suffix.lower() not in _BAG_SUFFIXES:
+            return is_text(path)
+    return path.suffix.lower() in (".txt", ".csv", ".tum")
+
+
+def _is_file(truth: str) -> bool:
+    """A bare word may be a topic even where a file has that name; the recording decides."""
+    return Path(truth).exists() and (bool(Path(truth).suffix) or "/" in truth)
+
+
+def _methods(wanted: Sequence[str], own: str) -> tuple[str, ...]:
+    names = [name for word in wanted for name in word.lower().split(",") if name]
+    for name in names:
+        if name not in (*METHODS, "all"):
+            raise ValueError(
+                f"--methods takes all, or some of {', '.join(METHODS)}; got {name!r}."
+                + nearest_hint(name, METHODS)
+            )
+    chosen = METHODS if "all" in names else names or (own, *_USUAL_METHODS)
+    return tuple(sorted(dict.fromkeys(chosen), key=lambda name: name != own))
+
+
+def _labels(paths: Sequence[Path]) -> list[str]:
+    """The shortest endings that tell the paths apart. Reports get shared, and folders need not."""
+    for length in range(1, max(len(path.parts) for path in paths) + 1):
+        labels = [str(Path(*path.parts[-length:])) for path in paths]
+        if len(set(labels)) == len(set(paths)):
+            break
+    return labels
