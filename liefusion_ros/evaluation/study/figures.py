@@ -29,8 +29,8 @@ _STYLES = {
     GAUSS_NEWTON: ("#cc79a7", "p", "--"),
     GTSAM: ("#777777", "*", "--"),
 }
-# These tie with a neighbour in both error and time, so their labels go to another side.
-_LABEL_PLACES = {"jac2": ((-8, 0), "right"), "jac": ((0, -12), "center"), GTSAM: ((-8, 0), "right")}
+_LETTER = (0.02, 0.04)
+"""The shares of a panel's width and height that a letter of a label takes."""
 _ERROR = "mean ℓ1 error"
 
 
@@ -39,17 +39,17 @@ def time_figure(errors: Errors, times: dict[str, Times]) -> Figure:
     compiled = np.isfinite(times["naive"].compiled_batch)
     figure = _figure(errors, (10.0 if compiled else 7.0, 4.6), "error against time", common=True)
     panels = figure.subplots(1, 1 + int(compiled), sharey=True, squeeze=False)[0]
-    for name in errors.ranking():
-        error = errors.mean(name, common=True)
-        _mark(panels[0], name, times[name].plain_call / times["naive"].plain_call, error)
-        if compiled:
-            _mark(panels[1], name, 1e6 * times[name].compiled_batch, error)
+    naive = times["naive"].plain_call
+    _scatter(panels[0], errors, {name: own.plain_call / naive for name, own in times.items()})
     panels[0].set(title="plain path, one call", xlabel="time relative to naive", ylabel=_ERROR)
     if compiled:
+        _scatter(panels[1], errors, {name: 1e6 * own.compiled_batch for name, own in times.items()})
         panels[1].set(title=f"compiled, in a batch of {BATCH}", xlabel="µs a problem")
     for panel in panels:
         panel.set(xscale="log", yscale="log")
-        panel.margins(0.14, 0.08)
+        least, most = panel.dataLim.intervalx
+        # The room on the right is for the last label.
+        panel.set_xlim(least / (most / least) ** 0.06, most * (most / least) ** 0.22)
         _label_logarithmic(panel.xaxis, (1, 2, 5))
         _label_logarithmic(panel.yaxis, (1, 1.5, 2, 3, 4, 5, 7))
         panel.grid(alpha=0.3)
@@ -122,13 +122,24 @@ def _style(name: str) -> dict[str, Any]:
     return {"color": colour, "marker": marker, "linestyle": dash, "markerfacecolor": "none"}
 
 
-def _mark(panel: Axes, name: str, time: float, error: float) -> None:
-    if np.isfinite([time, error]).all():
-        panel.plot(time, error, markersize=8, **_style(name))
-        offset, alignment = _LABEL_PLACES.get(name, ((8, 0), "left"))
-        panel.annotate(
-            name, (time, error), offset, textcoords="offset points", ha=alignment, va="center"
-        )
+def _scatter(panel: Axes, errors: Errors, costs: dict[str, float]) -> None:
+    """Labelled points. Those that crowd together share a label, which reads from left to right."""
+    points = {name: np.array([cost, errors.mean(name, True)]) for name, cost in costs.items()}
+    points = {name: point for name, point in points.items() if (point > 0).all()}
+    letter = _LETTER * np.ptp(np.log(list(points.values())), axis=0)
+    crowds: list[list[str]] = []
+    for name in sorted(points, key=lambda name: points[name][0]):
+        panel.plot(*points[name], markersize=8, **_style(name))
+        for crowd in crowds:
+            label_size = letter * (len(", ".join(crowd)) + 2, 1)
+            if (abs(np.log(points[name] / points[crowd[-1]])) < label_size).all():
+                crowd.append(name)
+                break
+        else:
+            crowds.append([name])
+    for crowd in crowds:
+        place = tuple(points[crowd[-1]])
+        panel.annotate(", ".join(crowd), place, (8, 0), textcoords="offset points", va="center")
 
 
 def _label_logarithmic(axis: Any, multiples: tuple[float, ...]) -> None:

@@ -20,7 +20,7 @@ from .contenders import CONTENDERS, FAILURES, GAUSS_NEWTON, core_arguments, fuse
 from .problems import Design, draw_problems
 
 BATCH = 2048
-"""Problems in a timed batch: few enough that `fuse_batch` keeps to one thread."""
+"""Copies of a problem in a timed batch: few enough that `fuse_batch` keeps to one thread."""
 
 
 class Times(NamedTuple):
@@ -68,11 +68,11 @@ def _jobs(design: Design) -> dict[tuple[str, str, int], tuple[Callable[[], objec
         if _is_compiled(group, name):
             sources = _gaussians(group, means[index], covariances[index])
             jobs[name, "compiled_call", index] = partial(fuse, sources, *core_arguments(name)), 20
-    picks = np.arange(BATCH) % len(problems)
-    batch = (group, means[picks], covariances[picks])
-    for name in CONTENDERS:
-        if _is_compiled(group, name):
-            jobs[name, "compiled_batch", 0] = partial(fuse_batch, *batch, *core_arguments(name)), 5
+            copies = np.full(BATCH, index)
+            call = partial(
+                fuse_batch, group, means[copies], covariances[copies], *core_arguments(name)
+            )
+            jobs[name, "compiled_batch", index] = call, 2
     return jobs
 
 
