@@ -136,7 +136,7 @@ def _on_one_clock(stamps: Stamps, records: Stamps, rows: NDArray[np.intp]) -> ND
 
 def _placeholders(values: Array) -> Mask:
     """The identity rows, if leaving the identity is a jump. A real start from it is gradual."""
-    identity = ~values[:, :6].any(1)
+    identity = np.asarray(~values[:, :6].any(1))
     exits = identity[:-1] & ~identity[1:]
     moving = ~identity[:-1] & ~identity[1:]
     if exits.any() and moving.any():
@@ -144,7 +144,7 @@ def _placeholders(values: Array) -> Mask:
         turns = np.arccos(abs(np.sum(values[1:, 3:7] * values[:-1, 3:7], axis=1)).clip(max=1))
         for steps in (shifts, turns):
             if steps[exits].max() > 3 * np.percentile(steps[moving], 95) + 1e-3:
-                return np.asarray(identity)
+                return identity
     return np.zeros(len(values), bool)
 
 
