@@ -1,0 +1,28 @@
+"""`make bench`: every speed figure of docs/performance.md. Exits with 1 if a target is missed."""
+
+import argparse
+import platform
+import sys
+from importlib import import_module
+from importlib.metadata import version
+
+from liefusion_ros.core.fusion import usable_cores
+
+PARTS = ("core", "node", "replay")
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=PARTS, nargs="+", default=PARTS)
+    parser.add_argument("--rounds", type=int, default=7)
+    options = parser.parse_args()
+    libraries = ", ".join(
+        f"{name} {version(name)}" for name in ("numpy", "numba", "gtsam", "rosbags")
+    )
+    print(f"{usable_cores()} cores, Python {platform.python_version()}, {libraries}")
+    results = [import_module(f"bench_{part}").run(options.rounds) for part in options.only]
+    return 0 if all(results) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
