@@ -1,27 +1,34 @@
-"""`fuse` and `fuse_batch`: check the arguments, then take the compiled path or the plain one."""
+"""`fuse` and `fuse_batch`: check the arguments, then take the compiled path or the plain one.
+
+A kernel only tells that something is wrong. The plain path then runs, and its checks name it.
+"""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Sequence
+from array import array
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import checks
-from .arrays import Array, inverted, symmetrised
-from .gaussians import ConcentratedGaussian, checked_element, unchecked_gaussian
+from .arrays import Array, inverted_definite, symmetrised
+from .bch import BRACKETS
+from .gaussians import ConcentratedGaussian, checked_element
 from .groups.group import MatrixGroup
 from .kernels.codes import GIVEN, METHOD_CODES, PTC, REFERENCE_CODES
-from .kernels.entries import kernels_for
+from .kernels.entries import FUSE_ONE, FUSE_WIDE, REFINE, has_kernels
 from .methods import METHODS, fuse_plain
 
 REFERENCES = tuple(REFERENCE_CODES)
 
-_NO_POINT, _NO_PULL = np.zeros((0, 0)), np.zeros(6)
-_PLAIN_CHUNK = 2048  # sources; the temporaries of a chunk stay in the processor's cache
-_THREAD_CHUNK = 8192  # sources; several milliseconds of work, against a thread's 0.1 ms to start
+_NO_PULL = np.zeros(6)
+_FEWEST_FOR_LANES = 64  # problems; below it the second kernel is not worth compiling
+_PLAIN_CHUNK = 16384  # sources; it bounds the memory of the temporaries
+_LEAST_FOR_A_THREAD = 16384  # sources; milliseconds of work, against a thread's 0.1 ms to start
+_new = object.__new__
 
 
 def fuse(
@@ -34,18 +41,35 @@ def fuse(
     `method` is one of `METHODS`. `reference` is one of `REFERENCES` or a group element: the point
     about which the sources are expressed. The BCH methods may raise a `ConvergenceError`.
     """
+    group = None
     try:
-        sources = list(gaussians)
-        group = sources[0].group
-        means = [source.mean for source in sources]
-        covariances = [source.covariance for source in sources]
-    except (TypeError, AttributeError, IndexError):
-        raise ValueError("gaussians must be one or more ConcentratedGaussian objects") from None
-    for source in sources:
-        if source.group is not group and not np.array_equal(source.group.basis, group.basis):
-            raise ValueError(f"gaussians must be on one group; got {group} and {source.group}")
-    mean, covariance = _fuse(group, np.array([means]), np.array([covariances]), method, reference)
-    return unchecked_gaussian(group, mean[0], covariance[0])
+        for source in gaussians:
+            if group is None:
+                group, packed = source.group, source._packed[:]
+                continue
+            if source.group is not group and not np.array_equal(source.group.basis, group.basis):
+                raise ValueError(f"gaussians must be on one group; got {group} and {source.group}")
+            packed += source._packed
+    except (TypeError, AttributeError):
+        group = None
+    if group is None:
+        raise ValueError("gaussians must be one or more ConcentratedGaussian objects")
+
+    fused = _new(ConcentratedGaussian)
+    fused.group, fused._packed = group, group._blank[:]
+    try:
+        code, choice = METHOD_CODES[method], REFERENCE_CODES[reference]  # type: ignore[index]
+        if FUSE_ONE[group](packed[:], fused._packed, code, choice):
+            return fused
+    except (KeyError, TypeError):
+        pass  # Another method, another spelling or a point: all take the general route.
+
+    rows = np.frombuffer(packed).reshape(1, -1, len(fused._packed))
+    means = rows[..., : group.size**2].reshape(1, -1, group.size, group.size)
+    covariances = rows[..., group.size**2 :].reshape(1, -1, group.dimension, group.dimension)
+    mean, covariance = fuse_batch(group, means, covariances, method, reference)
+    fused._packed = array("d", mean.tobytes() + covariance.tobytes())
+    return fused
 
 
 def fuse_batch(
@@ -61,74 +85,83 @@ def fuse_batch(
     results have the same shapes without n.
     """
     checks.check_group(group)
+    size, dimension = group.size, group.dimension
     means = checks.real_array("means", means)
-    if means.shape[2:] != (group.size, group.size) or means.shape[1] == 0:
+    if means.shape[2:] != (size, size) or means.shape[1] == 0:
         raise ValueError(
-            f"means must have the shape (B, n, {group.size}, {group.size}) with n ≥ 1; "
-            f"got {means.shape}"
+            f"means must have the shape (B, n, {size}, {size}) with n ≥ 1; got {means.shape}"
         )
-    shape = (*means.shape[:2], group.dimension, group.dimension)
-    return _fuse(
-        group, means, checks.real_array("covariances", covariances, shape), method, reference
-    )
-
-
-def _fuse(
-    group: MatrixGroup, means: Array, covariances: Array, method: str, reference: str | ArrayLike
-) -> tuple[Array, Array]:
-    if method not in METHODS:
-        method = checks.checked_choice("method", method, METHODS)
-    if not isinstance(reference, str):
-        reference = checked_element("reference", group, reference)
-    elif reference not in REFERENCE_CODES:
-        reference = checks.checked_choice("reference", reference, REFERENCES)
-
     count, sources = means.shape[:2]
-    if means.shape[2] != group.size or covariances.shape[2] != group.dimension:
-        raise ValueError(f"gaussians hold arrays whose shapes do not fit {group}")
-    fused_means = np.empty((count, group.size, group.size))
-    fused_covariances = np.empty((count, group.dimension, group.dimension))
-    arrays = (means, covariances, fused_means, fused_covariances)
-    if not _fuse_compiled(group, arrays, method, reference):
-        # The kernels only tell that something is wrong. The plain checks name it.
-        step = max(1, _PLAIN_CHUNK // sources)
-        for first in range(0, count, step):
-            part = slice(first, first + step)
-            checks.check_elements("means", group, means[part], first)
-            checks.check_covariances("covariances", covariances[part], first)
-            informations = inverted(symmetrised(covariances[part]))
-            fused_means[part], fused_covariances[part] = fuse_plain(
-                group, means[part], informations, method, reference
-            )
-    return fused_means, fused_covariances
-
-
-def _fuse_compiled(
-    group: MatrixGroup, arrays: tuple[Array, ...], method: str, reference: str | Array
-) -> bool:
-    """Whether there is a kernel for this job and it filled in the results."""
-    kernels = kernels_for(group)
-    code = PTC if method == "refined" else METHOD_CODES.get(method)
-    if kernels is None or code is None:
-        return False
+    covariances = checks.real_array(
+        "covariances", covariances, (count, sources, dimension, dimension)
+    )
+    method = checks.checked_choice("method", method, METHODS)
     if isinstance(reference, str):
-        options = (code, REFERENCE_CODES[reference], _NO_POINT)
+        reference = checks.checked_choice("reference", reference, REFERENCES)
     else:
-        options = (code, GIVEN, reference)
+        reference = checked_element("reference", group, reference)
 
-    def fuse_part(part: Sequence[Array]) -> bool:
-        valid = kernels.fuse(*part, *options)
-        if valid and method == "refined":
-            kernels.refine(*part, 0, _NO_PULL)
-        return valid
+    results = np.empty((count, size, size)), np.empty((count, dimension, dimension))
+    batch = _Batch(group, (means, covariances, *results), method, reference)
+    if method in BRACKETS:
+        batch.fuse_plainly(slice(0, count))
+    elif not has_kernels(group):
+        _in_chunks(batch.fuse_plainly, count, _PLAIN_CHUNK // sources + 1)
+    else:
+        step = max(_LEAST_FOR_A_THREAD // sources, count // usable_cores()) + 1
+        _in_chunks(batch.fuse_compiled, count, step)
+    return results
 
-    count, sources = arrays[0].shape[:2]
-    step = _THREAD_CHUNK // sources + 1
-    if count <= step:
-        return fuse_part(arrays)
-    parts = ([array[first : first + step] for array in arrays] for first in range(0, count, step))
-    with ThreadPoolExecutor(usable_cores()) as pool:
-        return all(pool.map(fuse_part, parts))
+
+class _Batch:
+    """`arrays` are the means, the covariances and the two results. Parts can run side by side."""
+
+    def __init__(
+        self, group: MatrixGroup, arrays: tuple[Array, ...], method: str, reference: str | Array
+    ) -> None:
+        self._group, self._arrays, self._method, self._reference = group, arrays, method, reference
+
+    def fuse_plainly(self, part: slice) -> None:
+        means, covariances, fused_means, fused_covariances = (a[part] for a in self._arrays)
+        checks.check_elements("means", self._group, means, part.start)
+        checks.check_covariances("covariances", covariances, part.start)
+        fused_means[:], fused_covariances[:] = fuse_plain(
+            self._group,
+            means,
+            inverted_definite(symmetrised(covariances)),
+            self._method,
+            self._reference,
+        )
+
+    def fuse_compiled(self, part: slice) -> None:
+        arrays, reference = [whole[part] for whole in self._arrays], self._reference
+        point = np.zeros(0) if isinstance(reference, str) else reference.ravel()
+        codes = (
+            METHOD_CODES.get(self._method, PTC),
+            GIVEN if len(point) else REFERENCE_CODES[str(reference)],
+        )
+        is_wide = len(arrays[0]) >= _FEWEST_FOR_LANES
+        if not (is_wide and FUSE_WIDE[self._group](*arrays, *codes, point)):
+            out = self._group._blank[:]
+            packed = np.concatenate([a.reshape(*a.shape[:2], -1) for a in arrays[:2]], axis=-1)
+            fused = np.frombuffer(out)
+            for index, sources in enumerate(packed):
+                fused[: len(point)] = point
+                if not FUSE_ONE[self._group](array("d", sources.tobytes()), out, *codes):
+                    return self.fuse_plainly(part)
+                arrays[2][index].flat, arrays[3][index].flat = fused, fused[self._group.size**2 :]
+        if self._method == "refined":
+            REFINE[self._group](*arrays, 0, _NO_PULL)
+        return None
+
+
+def _in_chunks(work: Callable[[slice], None], count: int, step: int) -> None:
+    parts = [slice(first, first + step) for first in range(0, count, step)]
+    if len(parts) == 1:
+        work(parts[0])
+    elif parts:
+        with ThreadPoolExecutor(usable_cores()) as pool:
+            list(pool.map(work, parts))
 
 
 def usable_cores() -> int:

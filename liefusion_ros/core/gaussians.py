@@ -2,32 +2,46 @@
 
 from __future__ import annotations
 
+from array import array
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import checks
 from .arrays import Array, congruent
 from .groups.group import MatrixGroup
-from .kernels.entries import kernels_for
+from .kernels.entries import PACK
+
+_view, _FLOAT = np.ndarray, np.dtype(np.float64)
 
 
 class ConcentratedGaussian:
     """The distribution of `mean · exp(ε)`, `ε ~ N(0, covariance)`. It copies both arrays."""
 
-    __slots__ = ("covariance", "group", "mean")
+    __slots__ = ("_packed", "group")
 
     def __init__(self, group: MatrixGroup, mean: ArrayLike, covariance: ArrayLike) -> None:
-        checks.check_group(group)
-        size, dimension = group.size, group.dimension
         self.group = group
-        self.mean: Array = checks.real_array("mean", mean, (size, size)).copy()
-        self.covariance: Array = checks.real_array(
-            "covariance", covariance, (dimension, dimension)
-        ).copy()
-        kernels = kernels_for(group)
-        if kernels is None or not kernels.is_gaussian(self.mean, self.covariance):
-            checks.check_elements("mean", group, self.mean)
-            checks.check_covariances("covariance", self.covariance)
+        try:
+            self._packed = packed = group._blank[:]
+            if PACK[group](mean, covariance, packed):
+                return
+        except (AttributeError, TypeError, ValueError):
+            pass  # The slow route converts what it can, and names the cause where it cannot.
+        checks.check_group(group)
+        mean = checked_element("mean", group, mean)
+        covariance = checks.real_array("covariance", covariance, group._covariance_shape)
+        checks.check_covariances("covariance", covariance)
+        self._packed = array("d", mean.tobytes() + covariance.tobytes())
+
+    @property
+    def mean(self) -> Array:
+        return _view(self.group._mean_shape, _FLOAT, self._packed)
+
+    @property
+    def covariance(self) -> Array:
+        group = self.group
+        return _view(group._covariance_shape, _FLOAT, self._packed, group._mean_bytes)
 
     def __repr__(self) -> str:
         return f"ConcentratedGaussian({self.group}, {self.mean!r}, {self.covariance!r})"
@@ -88,10 +102,3 @@ def checked_element(argument: str, group: MatrixGroup, value: ArrayLike) -> Arra
     element = checks.real_array(argument, value, (group.size, group.size)).copy()
     checks.check_elements(argument, group, element)
     return element
-
-
-def unchecked_gaussian(group: MatrixGroup, mean: Array, covariance: Array) -> ConcentratedGaussian:
-    """For results of our own, which need neither the checks nor the copies."""
-    gaussian = object.__new__(ConcentratedGaussian)
-    gaussian.group, gaussian.mean, gaussian.covariance = group, mean, covariance
-    return gaussian

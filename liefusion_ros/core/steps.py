@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from .approximations import APPROXIMATIONS, Approximation
-from .arrays import Array, applied, congruent, inverted, symmetrised, transposed
+from .arrays import Array, applied, congruent, inverted, inverted_definite, symmetrised, transposed
 from .groups.group import MatrixGroup
 
 ANCHOR_TIE = 1e-6
@@ -88,5 +88,5 @@ def _anchor(means: Array, informations: Array) -> Array:
 
 
 def _product(offsets: Array, informations: Array) -> tuple[Array, Array]:
-    covariance = inverted(informations.sum(-3))
+    covariance = inverted_definite(informations.sum(-3))
     return applied(covariance, applied(informations, offsets).sum(-2)), covariance

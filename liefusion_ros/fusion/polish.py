@@ -11,7 +11,7 @@ import numpy as np
 from ..core import SE3, SO3, MatrixGroup
 from ..core.arrays import Array, congruent
 from ..core.bch import BRACKETS, fuse_by_bch
-from ..core.kernels.entries import kernels_for
+from ..core.kernels.entries import REFINE
 from ..core.kernels.poses import load_pose
 from ..core.refinement import refine
 from .kernels import layout
@@ -60,10 +60,8 @@ def polish(workspace: Workspace, values: Array, method: str, is_compiled: bool) 
         rotation, position = pose_from_values(values[:7].tolist())
         mean = _element(group, np.column_stack([np.reshape(rotation, (3, 3)), position]))
         covariance = congruent(_to_parent(mean).T, published - spread)
-        if is_compiled and (kernels := kernels_for(group)):
-            kernels.refine(
-                sources[0][None], sources[1][None], mean[None], covariance[None], 1, pull
-            )
+        if is_compiled:
+            REFINE[group](sources[0][None], sources[1][None], mean[None], covariance[None], 1, pull)
         else:
             mean, covariance = refine(group, (mean, covariance), *sources, pull)
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from array import array as Packed
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -23,6 +25,10 @@ class MatrixGroup:
         self.basis = _checked_basis(basis)
         self.dimension: int = self.basis.shape[0]
         self.size: int = self.basis.shape[1]
+        # How a Gaussian's mean and covariance are packed.
+        self._mean_shape, self._covariance_shape = (self.size,) * 2, (self.dimension,) * 2
+        self._mean_bytes = 8 * self.size**2
+        self._blank = Packed("d", bytes(self._mean_bytes + 8 * self.dimension**2))
         self._flat_basis = self.basis.reshape(self.dimension, -1)
         gram = self._flat_basis @ self._flat_basis.T
         self._coordinates = np.linalg.solve(gram, self._flat_basis).T

@@ -11,6 +11,7 @@ from ..arrays import Array, transposed
 from .group import MEMBERSHIP_TOLERANCE, MatrixGroup
 
 SO3_BASIS = np.array([np.cross(np.eye(3), axis) for axis in np.eye(3)])
+_SERIES = np.array([[(-1) ** j / factorial(2 * j + k) for k in (4, 5)] for j in range(8)])
 
 
 def rotation_series(tangent: Array) -> list[Array]:
@@ -20,17 +21,19 @@ def rotation_series(tangent: Array) -> list[Array]:
     """
     square = np.einsum("...i,...i->...", tangent, tangent)[..., None, None]
     # Going up in k cancels for small angles, so there the series gives s₄ and s₅ and we go down.
+    s4, s5 = (np.vander(np.minimum(square, 1.0).ravel(), 8, True) @ _SERIES).T.reshape(
+        2, *square.shape
+    )
+    s3 = 1.0 / 6.0 - square * s5
+    down = [1.0 - square * s3, 0.5 - square * s4, s3, s4, s5]
     small = square < 1.0
+    if small.all():
+        return down
     safe = np.where(small, 1.0, square)
     angle = np.sqrt(safe)
     up = [np.sin(angle) / angle, (1.0 - np.cos(angle)) / safe]
     for k in (1, 2, 3):
         up.append((1.0 / factorial(k) - up[k - 1]) / safe)
-    down = [np.zeros_like(square), np.zeros_like(square)]
-    for j in range(7, -1, -1):
-        down = [1.0 / factorial(2 * j + k) - square * s for k, s in zip((4, 5), down, strict=True)]
-    for k in (3, 2, 1):
-        down.insert(0, 1.0 / factorial(k) - square * down[1])
     return [np.where(small, low, high) for low, high in zip(down, up, strict=True)]
 
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from .blocks import Mat3, Vec3, add, combine, dot, hat, outer, scale, transpose
 from .codes import JAC, JAC1, JAC2, NAIVE, PT
-from .compiler import inlined, kernel
+from .compiler import inlined
 from .rotations import quadratic, rotation_series
 from .symmetric import Map6, Vec6
 
@@ -26,7 +26,7 @@ def _inverse(t: float, b: float, c: float) -> Coefficients:
     return inverse_b, inverse_c, -inverse_b * growth, c * c * norm - inverse_c * growth
 
 
-@kernel
+@inlined
 def coefficients(method: int, t: float, for_fusion: bool) -> Coefficients:
     """Of the reset's `J`, or `for_fusion` of the inverse of the fusion's `J⁻¹`."""
     if method == NAIVE:
@@ -57,7 +57,7 @@ def jacobian_so3(method: int, turn: Vec3, for_fusion: bool) -> Mat3:
     return quadratic(turn, b, c)
 
 
-@kernel
+@inlined
 def jacobian_se3(method: int, twist: Vec6, for_fusion: bool) -> Map6:
     shift, turn = twist
     t, dt = dot(turn, turn), 2.0 * dot(shift, turn)

@@ -15,6 +15,23 @@ EYE: Mat3 = (1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0)
 # fmt: off
 
 @inlined
+def where(condition: bool, chosen: float, other: float) -> float:
+    return chosen if condition else other
+
+
+@inlined
+def where_vector(c: bool, a: Vec3, b: Vec3) -> Vec3:
+    return where(c, a[0], b[0]), where(c, a[1], b[1]), where(c, a[2], b[2])
+
+
+@inlined
+def where_block(c: bool, a: Mat3, b: Mat3) -> Mat3:
+    return (where(c, a[0], b[0]), where(c, a[1], b[1]), where(c, a[2], b[2]),
+            where(c, a[3], b[3]), where(c, a[4], b[4]), where(c, a[5], b[5]),
+            where(c, a[6], b[6]), where(c, a[7], b[7]), where(c, a[8], b[8]))
+
+
+@inlined
 def dot(a: Vec3, b: Vec3) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 

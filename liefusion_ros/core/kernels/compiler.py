@@ -18,6 +18,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Fused multiply-add is the only liberty taken with floating point, so NaN checks keep working.
 _OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy"}
 _unregistered: list[tuple[Callable[..., Any], bool]] = []
+_for_lanes: dict[Callable[..., Any], Callable[..., Any]] = {}
 _lock = threading.Lock()
 
 
@@ -31,6 +32,29 @@ def inlined(function: Function) -> Function:
     """A `kernel` so small that a call would cost more than its body."""
     _unregistered.append((function, True))
     return function
+
+
+def for_lanes(original: Callable[..., Any]) -> Callable[[Function], Function]:
+    """Declare what stands for the kernel `original` when an argument holds `lanes`."""
+
+    def declare(function: Function) -> Function:
+        _for_lanes[original] = function
+        return function
+
+    return declare
+
+
+def _register(function: Callable[..., Any], inline: bool) -> None:
+    from numba.extending import overload
+
+    from .lanes import has_lanes
+
+    def implementation(*kinds: Any) -> Callable[..., Any]:
+        return _for_lanes.get(function, function) if any(map(has_lanes, kinds)) else function
+
+    # Without wrappers for Python, which nothing would call, compiling takes half as long.
+    options = {"forceinline": inline, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    overload(function, jit_options=options | _OPTIONS, strict=False)(implementation)
 
 
 def numba_is_wanted() -> bool:
@@ -102,25 +126,25 @@ def _marker(function: Callable[..., Any]) -> Path | None:
     return folder / f"{function.__name__}-{key}.ready"
 
 
-def compiled(function: Callable[..., Any], *arguments: str | Any) -> Any:
+def compiled(function: Callable[..., Any], *arguments: str | Any, is_brief: bool = False) -> Any:
     """`function` as machine code for one signature.
 
     An argument is `int`, `float`, `in<rank>` or `out<rank>` (a contiguous float64 array that is
-    only read, or also written), or an array of the type that will be passed.
+    only read, or also written), or a value of the type that will be passed. A brief function
+    allocates nothing and keeps the interpreter's lock, which halves the cost of calling it.
     """
     import numba
-    from numba.extending import register_jitable
 
     signature = tuple(_numba_type(argument) for argument in arguments)
+    manner = {"_nrt": False} if is_brief else {"nogil": True}
     with _lock:
         while _unregistered:
-            callee, inline = _unregistered.pop()
-            register_jitable(forceinline=inline, **_OPTIONS)(callee)
+            _register(*_unregistered.pop())
         folder = cache_folder(function)
         # Numba reads this setting when it wraps a function. Others' functions must not see ours.
         previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
         try:
-            dispatcher = numba.njit(cache=folder is not None, nogil=True, **_OPTIONS)(function)
+            dispatcher = numba.njit(cache=folder is not None, **manner, **_OPTIONS)(function)
         finally:
             numba.config.CACHE_DIR = previous
     if not numba.config.DISABLE_JIT:

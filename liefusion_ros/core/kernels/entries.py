@@ -1,40 +1,66 @@
-"""The compiled entry points of each group."""
+"""The compiled entry points, by group. Each is compiled, or loaded, when it is first looked up."""
 
 from __future__ import annotations
 
+from array import array
 from collections.abc import Callable
-from functools import cache, cached_property
+from threading import Lock
+from typing import Any
 
-from ..arrays import Array
 from ..groups.group import MatrixGroup
 from ..groups.poses import SE3
 from ..groups.rotations import SO3
-from . import fuse_se3, fuse_so3, refine_se3, refine_so3
+from . import fuse_packed, refine_se3, refine_so3
 from .compiler import backend, compiled
 
-
-class GroupKernels:
-    """Each is compiled, or loaded from the cache, when it is first asked for."""
-
-    def __init__(self, group: MatrixGroup) -> None:
-        self._source = fuse_se3 if group is SE3 else fuse_so3
-        self._refinement = refine_se3 if group is SE3 else refine_so3
-
-    @cached_property
-    def is_gaussian(self) -> Callable[[Array, Array], bool]:
-        return compiled(self._source.is_gaussian, "out2", "out2")
-
-    @cached_property
-    def fuse(self) -> Callable[..., bool]:
-        arguments = ("in4", "in4", "out3", "out3", "int", "int", "out2")
-        return compiled(self._source.fuse_all, *arguments)
-
-    @cached_property
-    def refine(self) -> Callable[..., None]:
-        return compiled(self._refinement.refine_all, "in4", "in4", "out3", "out3", "int", "out1")
+_BATCH = ("in4", "in4", "out3", "out3")
 
 
-@cache
-def kernels_for(group: MatrixGroup) -> GroupKernels | None:
-    """None where the plain path is the only one."""
-    return GroupKernels(group) if group in (SO3, SE3) and backend() == "numba" else None
+def has_kernels(group: MatrixGroup) -> bool:
+    return (group is SE3 or group is SO3) and backend() == "numba"
+
+
+def _decline(*_: object) -> bool:
+    return False
+
+
+class _ByGroup(dict[MatrixGroup, Callable[..., bool]]):
+    """For a group without kernels it gives a function that declines, as a kernel does bad input."""
+
+    def __init__(self, build: Callable[[bool], Any]) -> None:
+        self._build, self._lock = build, Lock()
+
+    def __missing__(self, group: MatrixGroup) -> Callable[..., bool]:
+        if not has_kernels(group):
+            return _decline
+        with self._lock:  # The threads of a batch all arrive here at once.
+            return self.get(group) or self.setdefault(group, self._build(group is SE3))
+
+
+@_ByGroup
+def PACK(is_se3: bool) -> Any:
+    """Raises a TypeError for anything but two writable, contiguous float64 matrices."""
+    function = fuse_packed.pack_se3 if is_se3 else fuse_packed.pack_so3
+    return compiled(function, "out2", "out2", array("d"), is_brief=True)
+
+
+@_ByGroup
+def FUSE_ONE(is_se3: bool) -> Any:
+    function = fuse_packed.fuse_one_se3 if is_se3 else fuse_packed.fuse_one_so3
+    dispatcher = compiled(function, array("d"), array("d"), "int", "int", is_brief=True)
+    # The arguments are our own, so the quarter microsecond that finds their types is saved.
+    signatures = getattr(dispatcher, "signatures", None)
+    return dispatcher.get_overload(signatures[0]) if signatures else dispatcher
+
+
+@_ByGroup
+def FUSE_WIDE(is_se3: bool) -> Any:
+    from . import fuse_wide  # It imports Numba.
+
+    function = fuse_wide.fuse_all_se3 if is_se3 else fuse_wide.fuse_all_so3
+    return compiled(function, *_BATCH, "int", "int", "out1")
+
+
+@_ByGroup
+def REFINE(is_se3: bool) -> Any:
+    return compiled((refine_se3 if is_se3 else refine_so3).refine_all, *_BATCH, "int", "out1")

@@ -17,7 +17,7 @@ from .blocks import (
     subtract,
     transpose,
 )
-from .compiler import inlined, kernel
+from .compiler import inlined
 from .rotations import (
     apply_quadratic,
     log_quaternion,
@@ -43,14 +43,14 @@ def between(a: Pose, b: Pose) -> Pose:
     return multiply(back, b[0]), apply(back, subtract(b[1], a[1]))
 
 
-@kernel
+@inlined
 def exp_se3(twist: Vec6) -> Pose:
     shift, turn = twist
     s1, s2, s3, _, _ = rotation_series(dot(turn, turn))
     return quadratic(turn, s1, s2), apply_quadratic(turn, s2, s3, shift)
 
 
-@kernel
+@inlined
 def log_se3(pose: Pose) -> Vec6:
     turn, c = log_quaternion(scaled_quaternion(pose[0]))
     return apply_quadratic(turn, -0.5, c, pose[1]), turn

@@ -6,7 +6,7 @@ from math import atan2, cos, factorial, sin, sqrt
 
 from ..groups.group import MEMBERSHIP_TOLERANCE
 from .blocks import Mat3, Vec3, add, cross, dot, scale
-from .compiler import inlined, kernel
+from .compiler import inlined
 
 Quaternion = tuple[float, float, float, float]
 
@@ -49,7 +49,7 @@ def apply_quadratic(w: Vec3, b: float, c: float, v: Vec3) -> Vec3:
     return add(v, add(scale(b, once), scale(c, cross(w, once))))
 
 
-@kernel
+@inlined
 def exp_so3(w: Vec3) -> Mat3:
     s1, s2, _, _, _ = rotation_series(dot(w, w))
     return quadratic(w, s1, s2)
@@ -93,7 +93,7 @@ def log_quaternion(q: Quaternion) -> tuple[Vec3, float]:
     return scale(2.0 * ratio, vector), 0.25 * (1.0 - ratio * w) / (half * half)
 
 
-@kernel
+@inlined
 def log_so3(r: Mat3) -> Vec3:
     return log_quaternion(scaled_quaternion(r))[0]
 

@@ -24,8 +24,9 @@ from .blocks import (
     store_block,
     times,
     transpose,
+    where,
 )
-from .compiler import inlined, kernel
+from .compiler import inlined
 
 Vec6 = tuple[Vec3, Vec3]
 Sym6 = tuple[Mat3, Mat3, Mat3]
@@ -38,22 +39,29 @@ _LARGEST = 1e300
 
 
 @inlined
+def is_usable_pivot(pivot: float) -> bool:
+    return 0.0 < pivot < _LARGEST
+
+
+@inlined
 def factor(m: Mat3) -> tuple[Mat3, Mat3, float]:
     """`m = L D Lᵀ` as `L⁻¹`, `D⁻¹ L⁻¹` and the determinant: 0 unless positive definite."""
-    if 0.0 < m[0] < _LARGEST:
+    if is_usable_pivot(m[0]):
         r0 = 1.0 / m[0]
         l10, l20 = m[1] * r0, m[2] * r0
         d1 = m[4] - l10 * m[1]
-        if 0.0 < d1 < _LARGEST:
+        if is_usable_pivot(d1):
             r1 = 1.0 / d1
             rest = m[5] - l20 * m[1]
             l21 = rest * r1
             d2 = m[8] - l20 * m[2] - l21 * rest
-            if 0.0 < d2 < _LARGEST:
+            if is_usable_pivot(d2):
                 r2, corner = 1.0 / d2, l10 * l21 - l20
                 lower = (1.0, 0.0, 0.0, -l10, 1.0, 0.0, corner, -l21, 1.0)
                 scaled = (r0, 0.0, 0.0, -l10 * r1, r1, 0.0, corner * r2, -l21 * r2, r2)
-                return lower, scaled, m[0] * d1 * d2
+                volume = m[0] * d1 * d2
+                definite = (m[0] > 0.0) & (d1 > 0.0) & (d2 > 0.0) & (volume < _LARGEST)
+                return lower, scaled, where(definite, volume, 0.0)
     return ZERO33, ZERO33, 0.0
 
 
@@ -71,7 +79,7 @@ def whitening(m: Mat3) -> Mat3:
     return multiply(diagonal((sqrt(scaled[0]), sqrt(scaled[4]), sqrt(scaled[8]))), lower)
 
 
-@kernel
+@inlined
 def invert6(m: Sym6) -> tuple[Sym6, float]:
     """As `invert3`, by a block Cholesky factorisation."""
     lower, scaled, first = factor(m[0])
@@ -116,7 +124,7 @@ def combine6(a: Sym6, k: float, b: Sym6) -> Sym6:
     )
 
 
-@kernel
+@inlined
 def pull_back(m: Map6, information: Sym6) -> Sym6:
     """`Mᵀ Λ M`."""
     f, g, h = m

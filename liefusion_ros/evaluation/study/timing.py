@@ -15,7 +15,7 @@ import numpy as np
 from ...core import ConcentratedGaussian, MatrixGroup, fuse, fuse_batch
 from ...core.arrays import Array, inverted
 from ...core.bch import BRACKETS
-from ...core.kernels.entries import kernels_for
+from ...core.kernels.entries import has_kernels
 from .contenders import CONTENDERS, FAILURES, GAUSS_NEWTON, core_arguments, fuse_on_plain_path
 from .problems import Design, draw_problems
 
@@ -77,7 +77,7 @@ def _jobs(design: Design) -> dict[tuple[str, str, int], tuple[Callable[[], objec
 
 
 def _is_compiled(group: MatrixGroup, name: str) -> bool:
-    return name not in (*BRACKETS, GAUSS_NEWTON) and kernels_for(group) is not None
+    return name not in (*BRACKETS, GAUSS_NEWTON) and has_kernels(group)
 
 
 def _gaussians(group: MatrixGroup, means: Array, covariances: Array) -> list[ConcentratedGaussian]:
