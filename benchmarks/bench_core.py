@@ -22,19 +22,17 @@ def problems(group, count, sources):
 
 
 def one_call(group, means, covariances):
-    fused = fuse(
-        [ConcentratedGaussian(group, *source) for source in zip(means, covariances, strict=True)]
-    )
+    fused = fuse([ConcentratedGaussian(group, m, c) for m, c in zip(means, covariances)])  # noqa: B905
     return fused.mean, fused.covariance
 
 
 def plain_batch(group, means, covariances):
     """What LIEFUSION_BACKEND=numpy does, in the process that the other rounds run in."""
-    with mock.patch("liefusion_ros.core.fusion.kernels_for", return_value=None):
+    with mock.patch("liefusion_ros.core.fusion.has_kernels", return_value=False):
         return fuse_batch(group, means, covariances)
 
 
-def calls(function, convert, means, covariances, count=CALLS):
+def calls(function, convert, means, covariances, count=CALLS, repeats=1):
     """A job that solves the first problems one by one. It must agree with `fuse_batch`."""
     arguments = [
         convert(*problem) for problem in zip(means[:count], covariances[:count], strict=True)
@@ -42,7 +40,12 @@ def calls(function, convert, means, covariances, count=CALLS):
     group = SE3 if means.shape[-1] == 4 else SO3
     expected = fuse_batch(group, means[:1], covariances[:1])[0][0]
     np.testing.assert_allclose(function(*arguments[0])[0], expected, atol=0.02)
-    return lambda: [function(*problem) for problem in arguments], count
+
+    def job():
+        for problem in arguments * repeats:
+            function(*problem)
+
+    return job, count * repeats
 
 
 def as_lists(means, covariances):
@@ -55,7 +58,7 @@ def run(rounds: int) -> bool:
     for group in (SE3, SO3):
         data = problems(group, BATCH, 4)
         jobs = {
-            "call": calls(partial(one_call, group), as_lists, *data, count=10 * CALLS),
+            "call": calls(partial(one_call, group), as_lists, *data, repeats=10),
             "gtsam": calls(peers.gtsam_products, peers.for_gtsam, *data),
             "batch": (partial(fuse_batch, group, *data), BATCH),
             "plain": (partial(plain_batch, group, *data), BATCH),

@@ -69,7 +69,7 @@ def against_relays(node, executor, folder: str, rounds: int) -> bool:
 def highest_rate(node, executor, folder: str) -> None:
     """Each step lasts two seconds. The sender shares the machine, and may be the first to lag."""
     held = 0.0
-    for rate in (500, 1000, 2000, 3000, 4000, 5000):
+    for rate in (1000, 2500, 5000, 7500, 10000, 15000, 20000):
         namespace = f"/rate{rate}"
         with start("fusion", namespace, folder):
             driver, heard = Driver(node, executor, namespace, rate), statuses(node, namespace)

@@ -76,7 +76,7 @@ class Driver:
         self.sent += len(batch)
         return [stamp for _, stamp, _ in batch[:: len(SOURCES)]]
 
-    def drive_until(self, condition, seconds: float = 300.0) -> None:
+    def drive_until(self, condition, seconds: float = 180.0) -> None:
         deadline = time.monotonic() + seconds
         while not condition():
             if time.monotonic() > deadline:

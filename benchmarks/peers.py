@@ -19,7 +19,7 @@ def gtsam_products(means, covariances):
         else (gtsam.Rot3, gtsam.ConcentratedGaussianRot3)
     )
     product = density(0, element(means[0]), covariances[0])
-    for mean, covariance in zip(means[1:], covariances[1:], strict=True):
+    for mean, covariance in zip(means[1:], covariances[1:]):  # noqa: B905
         product = product * density(0, element(mean), covariance)
     return product.origin().matrix(), product.covariance()
 

@@ -5,22 +5,25 @@
 `typed` is an ordinary rclpy node. `raw` passes bytes on the events executor: the floor.
 """
 
+import signal
 import sys
+from contextlib import suppress
 
 import rclpy
 from geometry_msgs.msg import PoseWithCovarianceStamped
-from rclpy.executors import SingleThreadedExecutor
+from rclpy.executors import ExternalShutdownException
 from rclpy.signals import SignalHandlerOptions
 
-from liefusion_ros.nodes.process import fastest_executor
+from liefusion_ros.nodes.process import fastest_executor, spin
 from liefusion_ros.nodes.topics import QOS
 
 SOURCES = ("a", "b", "c", "d")
 
 
 def main(kind: str, namespace: str) -> None:
-    rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
-    node, raw = rclpy.create_node("liefusion", namespace=namespace), kind == "raw"
+    raw = kind == "raw"
+    rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO if raw else None)
+    node = rclpy.create_node("liefusion", namespace=namespace)
     publisher = node.create_publisher(PoseWithCovarianceStamped, "~/pose", QOS["reliable"])
     for name in SOURCES:
         callback = (
@@ -31,9 +34,17 @@ def main(kind: str, namespace: str) -> None:
         node.create_subscription(
             PoseWithCovarianceStamped, name, callback, QOS["best_effort"], raw=raw
         )
-    executor = fastest_executor() if raw else SingleThreadedExecutor()
-    executor.add_node(node)
-    executor.spin()
+    if raw:
+        executor, stop_requests = fastest_executor(), []
+        signal.signal(signal.SIGTERM, lambda number, _: stop_requests.append(number))
+        executor.add_node(node)
+        spin(executor, until=lambda: bool(stop_requests))
+        executor.shutdown()
+    else:
+        with suppress(ExternalShutdownException):
+            rclpy.spin(node)
+    node.destroy_node()
+    rclpy.try_shutdown()
 
 
 if __name__ == "__main__":

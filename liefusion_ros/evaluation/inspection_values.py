@@ -100,8 +100,7 @@ class ValueSurvey:
             where = f" ({first} at the start)" if first else ""
             yield (
                 f"exactly the identity pose in {share(counts['identity'], total)}{where}: "
-                "placeholders, unless the robot stood there; `gate` rejects them where other "
-                "sources disagree"
+                "placeholders, unless the robot stood there; `skip_identity: true` drops them"
             )
         length_ns, messages, first_ns = self._longest_run
         if messages == total > 0:

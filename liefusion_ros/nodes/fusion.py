@@ -10,6 +10,7 @@ from rcl_interfaces.msg import SetParametersResult
 from rclpy.clock import Clock, ClockType
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
 from rclpy.parameter import Parameter
+from rclpy.time_source import CLOCK_TOPIC
 from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 
@@ -21,7 +22,7 @@ from .monitor import Monitor
 from .outputs import Outputs
 from .pacing import WallClockPacer
 from .parameters import declare_settings
-from .topics import QOS, check_topic, message_class, stop_following_clock
+from .topics import QOS, check_topic, message_class
 from .warmup import Warmup
 
 _STATUS_PERIOD = 1.0
@@ -35,7 +36,6 @@ class FusionNode(LifecycleNode):
         settings = declare_settings(self, Settings.from_parameters, sections)
         for source in settings.sources:
             check_topic(f"{source.name}.topic", source.topic)
-        stop_following_clock(self)
         self._monitor = Monitor(self)
         self.engine = Engine(settings, self._monitor.warn, PLAIN, WallClockPacer())
         self._outputs = Outputs(self, self.engine)
@@ -78,6 +78,12 @@ class FusionNode(LifecycleNode):
     def on_shutdown(self, state: LifecycleState) -> TransitionCallbackReturn:
         self._unsubscribe()
         return super().on_shutdown(state)
+
+    def create_subscription(self, msg_type: Any, topic: str, *others: Any, **options: Any) -> Any:
+        """All but the one for `use_sim_time`: at 1 kHz it takes a third of a core, for nothing."""
+        if topic == CLOCK_TOPIC:
+            return None
+        return super().create_subscription(msg_type, topic, *others, **options)
 
     def destroy_node(self) -> None:
         self._warmup.stop()
@@ -133,6 +139,5 @@ class FusionNode(LifecycleNode):
         return response
 
     def _on_timer(self) -> None:
-        stop_following_clock(self)
         if self._inputs:
             self._monitor.report(self.engine)

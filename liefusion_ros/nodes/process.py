@@ -44,14 +44,14 @@ def run(node_class: str, arguments: Sequence[str] | None) -> int:
         require_ros()
         module, _, name = node_class.partition(":")
         construct = getattr(import_module(module, __package__), name)
-        _spin(construct, sys.argv[1:] if arguments is None else arguments, stop_requests)
+        _serve(construct, sys.argv[1:] if arguments is None else arguments, stop_requests)
     except ValueError as error:
         print(f"liefusion: {error}", file=sys.stderr)
         return 2
     return 0
 
 
-def _spin(
+def _serve(
     construct: Callable[..., Any], arguments: Sequence[str], stop_requests: list[int]
 ) -> None:
     import rclpy
@@ -69,13 +69,20 @@ def _spin(
         executor = fastest_executor()
         executor.add_node(node)
         try:
-            while not stop_requests:
-                executor.spin_once(timeout_sec=0.1)
+            spin(executor, until=lambda: bool(stop_requests))
         finally:
             executor.shutdown()
             node.destroy_node()
     finally:
         rclpy.try_shutdown()
+
+
+def spin(executor: Any, until: Callable[[], bool]) -> None:
+    """Asks `until` ten times a second, where `spin_once` would return after every message."""
+    from rclpy.task import Future
+
+    while not until():
+        executor.spin_until_future_complete(Future(), timeout_sec=0.1)
 
 
 def fastest_executor() -> Any:

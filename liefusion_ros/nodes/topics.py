@@ -6,7 +6,6 @@ from importlib import import_module
 from typing import Any
 
 from rclpy.exceptions import NameValidationException
-from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.validate_topic_name import validate_topic_name
 
@@ -32,10 +31,3 @@ def check_topic(setting: str, topic: str) -> None:
     except NameValidationException as error:
         cause = str(error).splitlines()[0].rstrip(":")
         raise ValueError(f"{setting}: '{topic}': {cause}") from None
-
-
-def stop_following_clock(node: Node) -> None:
-    """Drop the subscription that `use_sim_time` makes: at 1 kHz it costs a third of a core."""
-    for subscription in list(node.subscriptions):
-        if subscription.msg_type.__name__ == "Clock":
-            node.destroy_subscription(subscription)

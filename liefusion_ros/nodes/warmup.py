@@ -13,14 +13,13 @@ from tempfile import TemporaryDirectory
 from ..core import SE3, SO3
 from ..core.kernels import refine_se3, refine_so3
 from ..core.kernels.compiler import cache_folder, is_cached, numba_is_wanted
-from ..core.kernels.entries import kernels_for
+from ..core.kernels.entries import REFINE
 from ..fusion.kernels.entries import PLAIN, EngineKernels, fastest_kernels
 
 
 def load_kernels(group: str) -> EngineKernels:
     """All that any method needs, so that changing the method never compiles."""
-    if kernels := kernels_for(SE3 if group == "se3" else SO3):
-        _ = kernels.refine
+    _ = REFINE[SE3 if group == "se3" else SO3]
     return fastest_kernels()
 
 

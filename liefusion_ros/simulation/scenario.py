@@ -17,7 +17,7 @@ class SimulatedSource:
     name: str
     topic: str = setting("text", REQUIRED, "The topic to publish on.")
     type: str = setting("text", "pose", "The message type.", choices=SOURCE_TYPES)
-    rate: float = setting("number", 30.0, "Messages a second.", limits=(0.001, 5000.0))
+    rate: float = setting("number", 30.0, "Messages a second.", limits=(0.001, 20000.0))
     stddev: tuple[float, ...] = setting(
         "numbers", (0.05, 0.05, 0.05, 0.02, 0.02, 0.02), "Of the noise, and as reported: x y z "
         "roll pitch yaw.", lengths=(6,), limits=(0.0, 100.0))
