@@ -88,24 +88,25 @@ def highest_rate(node, executor, folder: str) -> None:
     print(f"\nHighest input rate without loss, output at {RATE} Hz: {held:.0f} messages a second")
 
 
-def first_output(node, executor, folder: str, namespace: str, until_compiled: bool) -> tuple:
+def first_output(folder: str, namespace: str, until_compiled: bool) -> tuple:
     """Seconds to the first output, seconds to the compiled path, and epochs lost on the way."""
-    driver, heard = Driver(node, executor, namespace), statuses(node, namespace)
-    begin = time.perf_counter()
-    with start("fusion", namespace, folder):
-        driver.drive_until(lambda: driver.answered_at)
-        driver.drive_until(lambda: is_compiled(heard) or not until_compiled)
-        compiled = time.perf_counter() - begin
-        driver.drive(0.5)
+    with listening_node("driver") as (node, executor):
+        driver, heard = Driver(node, executor, namespace), statuses(node, namespace)
+        begin = time.perf_counter()
+        with start("fusion", namespace, folder):
+            driver.drive_until(lambda: driver.answered_at)
+            driver.drive_until(lambda: is_compiled(heard) or not until_compiled)
+            compiled = time.perf_counter() - begin
+            driver.drive(0.5)
     steps = np.diff(sorted(driver.answered_at)) * RATE / 1e9
     return min(driver.answered_at.values()) - begin, compiled, round(np.sum(steps - 1))
 
 
-def start_up(node, executor, folder: str, rounds: int) -> bool:
+def start_up(folder: str, rounds: int) -> bool:
     print_header("Start-up. In place of a peer stands the limit")
-    warm = [first_output(node, executor, folder, f"/warm{k}", False)[0] for k in range(rounds)]
+    warm = [first_output(folder, f"/warm{k}", False)[0] for k in range(rounds)]
     with mock.patch.dict(os.environ, LIEFUSION_CACHE_DIR=f"{folder}/cold"):
-        cold, compiled, lost = first_output(node, executor, folder, "/cold", True)
+        cold, compiled, lost = first_output(folder, "/cold", True)
     helps = []
     for _ in range(rounds):
         begin = time.perf_counter()
@@ -134,6 +135,5 @@ def run(rounds: int) -> bool:
             met &= against_relays(*ros, folder, rounds)
         with listening_node("driver") as ros:
             highest_rate(*ros, folder)
-        with listening_node("driver") as ros:
-            met &= start_up(*ros, folder, rounds)
+        met &= start_up(folder, rounds)
     return met

@@ -19,11 +19,12 @@ from .bch import BRACKETS
 from .gaussians import ConcentratedGaussian, checked_element
 from .groups.group import MatrixGroup
 from .kernels.codes import GIVEN, METHOD_CODES, PTC, REFERENCE_CODES
-from .kernels.entries import FUSE_ONE, FUSE_WIDE, REFINE, has_kernels
+from .kernels.entries import FUSE_ONE, FUSE_WIDE, REFINE_ONE, REFINE_WIDE, has_kernels
 from .methods import METHODS, fuse_plain
 
 REFERENCES = tuple(REFERENCE_CODES)
 
+_CODES = METHOD_CODES | {"refined": PTC}
 _NO_PULL = np.zeros(6)
 _FEWEST_FOR_LANES = 64  # problems; below it the second kernel is not worth compiling
 _PLAIN_CHUNK = 16384  # sources; it bounds the memory of the temporaries
@@ -58,11 +59,14 @@ def fuse(
     fused = _new(ConcentratedGaussian)
     fused.group, fused._packed = group, group._blank[:]
     try:
-        code, choice = METHOD_CODES[method], REFERENCE_CODES[reference]  # type: ignore[index]
-        if FUSE_ONE[group](packed[:], fused._packed, code, choice):
+        code, choice = _CODES[method], REFERENCE_CODES[reference]  # type: ignore[index]
+        inverted = packed[:]
+        if FUSE_ONE[group](inverted, fused._packed, code, choice):
+            if method == "refined":
+                REFINE_ONE[group](np.frombuffer(inverted), np.frombuffer(fused._packed), _NO_PULL)
             return fused
     except (KeyError, TypeError):
-        pass  # Another method, another spelling or a point: all take the general route.
+        pass  # A BCH method, another spelling or a point: all take the general route.
 
     rows = np.frombuffer(packed).reshape(1, -1, len(fused._packed))
     means = rows[..., : group.size**2].reshape(1, -1, group.size, group.size)
@@ -134,25 +138,27 @@ class _Batch:
         )
 
     def fuse_compiled(self, part: slice) -> None:
-        arrays, reference = [whole[part] for whole in self._arrays], self._reference
+        group, reference, refines = self._group, self._reference, self._method == "refined"
+        means, covariances, fused_means, fused_covariances = (a[part] for a in self._arrays)
         point = np.zeros(0) if isinstance(reference, str) else reference.ravel()
-        codes = (
-            METHOD_CODES.get(self._method, PTC),
-            GIVEN if len(point) else REFERENCE_CODES[str(reference)],
-        )
-        is_wide = len(arrays[0]) >= _FEWEST_FOR_LANES
-        if not (is_wide and FUSE_WIDE[self._group](*arrays, *codes, point)):
-            out = self._group._blank[:]
-            packed = np.concatenate([a.reshape(*a.shape[:2], -1) for a in arrays[:2]], axis=-1)
-            fused = np.frombuffer(out)
-            for index, sources in enumerate(packed):
-                fused[: len(point)] = point
-                if not FUSE_ONE[self._group](array("d", sources.tobytes()), out, *codes):
-                    return self.fuse_plainly(part)
-                arrays[2][index].flat, arrays[3][index].flat = fused, fused[self._group.size**2 :]
-        if self._method == "refined":
-            REFINE[self._group](*arrays, 0, _NO_PULL)
-        return None
+        codes = _CODES[self._method], GIVEN if len(point) else REFERENCE_CODES[str(reference)]
+        if len(means) >= _FEWEST_FOR_LANES:
+            means.flags.writeable = covariances.flags.writeable = False  # Of these views only.
+            wide = (REFINE_WIDE if refines else FUSE_WIDE)[group]
+            if wide((means, covariances, fused_means, fused_covariances), *codes, point):
+                return
+        out, flat = group._blank[:], (*means.shape[:2], -1)
+        fused = np.frombuffer(out)
+        for index, row in enumerate(
+            np.concatenate([means.reshape(flat), covariances.reshape(flat)], -1)
+        ):
+            fused[: len(point)], sources = point, array("d", row.tobytes())
+            if not FUSE_ONE[group](sources, out, *codes):
+                self.fuse_plainly(part)
+                return
+            if refines:
+                REFINE_ONE[group](np.frombuffer(sources), fused, _NO_PULL)
+            fused_means[index].flat, fused_covariances[index].flat = fused, fused[group.size**2 :]
 
 
 def _in_chunks(work: Callable[[slice], None], count: int, step: int) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from ..core import SE3, SO3, MatrixGroup
 from ..core.arrays import Array, congruent
 from ..core.bch import BRACKETS, fuse_by_bch
-from ..core.kernels.entries import REFINE
+from ..core.kernels.entries import REFINE_ONE
 from ..core.kernels.poses import load_pose
 from ..core.refinement import refine
 from .kernels import layout
@@ -61,7 +61,10 @@ def polish(workspace: Workspace, values: Array, method: str, is_compiled: bool) 
         mean = _element(group, np.column_stack([np.reshape(rotation, (3, 3)), position]))
         covariance = congruent(_to_parent(mean).T, published - spread)
         if is_compiled:
-            REFINE[group](sources[0][None], sources[1][None], mean[None], covariance[None], 1, pull)
+            packed = np.hstack([part.reshape(len(part), -1) for part in sources]).ravel()
+            result = np.concatenate([mean.ravel(), covariance.ravel()])
+            REFINE_ONE[group](packed, result, pull)
+            mean.flat[:], covariance.flat[:] = result[: mean.size], result[mean.size :]
         else:
             mean, covariance = refine(group, (mean, covariance), *sources, pull)
 

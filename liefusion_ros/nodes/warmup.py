@@ -13,13 +13,13 @@ from tempfile import TemporaryDirectory
 from ..core import SE3, SO3
 from ..core.kernels import refine_se3, refine_so3
 from ..core.kernels.compiler import cache_folder, is_cached, numba_is_wanted
-from ..core.kernels.entries import REFINE
+from ..core.kernels.entries import REFINE_ONE
 from ..fusion.kernels.entries import PLAIN, EngineKernels, fastest_kernels
 
 
 def load_kernels(group: str) -> EngineKernels:
     """All that any method needs, so that changing the method never compiles."""
-    _ = REFINE[SE3 if group == "se3" else SO3]
+    _ = REFINE_ONE[SE3 if group == "se3" else SO3]
     return fastest_kernels()
 
 
@@ -54,8 +54,11 @@ class Warmup:
                     return
             refinement = refine_se3 if self._group == "se3" else refine_so3
             if (
-                is_cached(PLAIN.fuse_epoch) and is_cached(refinement.refine_all)
+                is_cached(PLAIN.fuse_epoch) and is_cached(refinement.refine_problem)
             ) or self._compile():
+                # Each message takes the interpreter back several times, at 5 ms a time by default.
+                cleanup.callback(sys.setswitchinterval, sys.getswitchinterval())
+                sys.setswitchinterval(1e-4)
                 kernels = load_kernels(self._group)
                 self._ready(kernels)
                 self._say(f"now on the {kernels.backend} backend")

@@ -76,8 +76,9 @@ def test_lanes_handle_offsets_from_nothing_to_half_a_turn(group):
     tangents[:, -3:] *= (angles / np.linalg.norm(tangents[:, -3:], axis=1))[:, None]
     means[:, 1] = means[:, 0] @ group.exp(tangents)
     covariances[:] = np.eye(group.dimension)
+    means.flags.writeable = covariances.flags.writeable = False
     actual = np.empty_like(means[:, 0]), np.empty_like(covariances[:, 0])
-    assert FUSE_WIDE[group](means, covariances, *actual, METHOD_CODES["jac"], FIRST, np.zeros(0))
+    assert FUSE_WIDE[group]((means, covariances, *actual), METHOD_CODES["jac"], FIRST, np.zeros(0))
     expected = fuse_plain(group, means, covariances, "jac", "first")
     np.testing.assert_allclose(actual[0], expected[0], atol=1e-12, rtol=0)
     np.testing.assert_allclose(actual[1], expected[1], atol=1e-12, rtol=0)

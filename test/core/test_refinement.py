@@ -34,9 +34,9 @@ def test_refined_falls_back_to_ptc_where_its_fit_is_not_definite(group):
         lambda method: fuse_plain(group, means, informations, method, "anchored"),
     ):
         refined, ptc = run("refined"), run("ptc")
-        fell_back = (refined[0] == ptc[0]).all((1, 2))
+        fell_back = abs(refined[0] - ptc[0]).max((1, 2)) < 1e-12
         assert 0 < fell_back.sum() < 400
-        assert np.array_equal(refined[1][fell_back], ptc[1][fell_back])
+        np.testing.assert_allclose(refined[1][fell_back], ptc[1][fell_back], atol=1e-12)
         assert np.linalg.eigvalsh(refined[1]).min() > 0
 
 

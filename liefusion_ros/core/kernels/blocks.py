@@ -20,6 +20,12 @@ def where(condition: bool, chosen: float, other: float) -> float:
 
 
 @inlined
+def everywhere(condition: bool) -> bool:
+    """Whether it holds in all lanes, of which a float has one."""
+    return condition
+
+
+@inlined
 def where_vector(c: bool, a: Vec3, b: Vec3) -> Vec3:
     return where(c, a[0], b[0]), where(c, a[1], b[1]), where(c, a[2], b[2])
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from . import blocks, rotations, symmetric
 from .compiler import for_lanes
-from .lanes import select
+from .lanes import in_all_lanes, select
 
 _S4 = tuple(1.0 / factorial(2 * j + 4) for j in range(11, -1, -1))
 _S5 = tuple(1.0 / factorial(2 * j + 5) for j in range(11, -1, -1))
@@ -17,6 +17,11 @@ _ARCTAN = tuple(1.0 / odd for odd in range(23, 0, -2))
 @for_lanes(blocks.where)
 def where(condition: Any, chosen: Any, other: Any) -> Any:
     return select(condition, chosen, other)
+
+
+@for_lanes(blocks.everywhere)
+def everywhere(condition: Any) -> Any:
+    return in_all_lanes(condition)
 
 
 @for_lanes(symmetric.is_usable_pivot)

@@ -130,8 +130,8 @@ def compiled(function: Callable[..., Any], *arguments: str | Any, is_brief: bool
     """`function` as machine code for one signature.
 
     An argument is `int`, `float`, `in<rank>` or `out<rank>` (a contiguous float64 array that is
-    only read, or also written), or a value of the type that will be passed. A brief function
-    allocates nothing and keeps the interpreter's lock, which halves the cost of calling it.
+    only read, or also written), a tuple of those, or a value of the type that will be passed. A
+    brief function allocates nothing and keeps the interpreter's lock, which makes calls cheaper.
     """
     import numba
 
@@ -159,6 +159,8 @@ def compiled(function: Callable[..., Any], *arguments: str | Any, is_brief: bool
 def _numba_type(argument: str | Any) -> Any:
     import numba
 
+    if isinstance(argument, tuple):
+        return numba.types.Tuple([_numba_type(item) for item in argument])
     if not isinstance(argument, str):
         return numba.typeof(argument)
     if argument in ("int", "float"):

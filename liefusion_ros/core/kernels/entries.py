@@ -13,8 +13,6 @@ from ..groups.rotations import SO3
 from . import fuse_packed, refine_se3, refine_so3
 from .compiler import backend, compiled
 
-_BATCH = ("in4", "in4", "out3", "out3")
-
 
 def has_kernels(group: MatrixGroup) -> bool:
     return (group is SE3 or group is SO3) and backend() == "numba"
@@ -54,13 +52,16 @@ def FUSE_ONE(is_se3: bool) -> Any:
 
 
 @_ByGroup
-def FUSE_WIDE(is_se3: bool) -> Any:
+def REFINE_ONE(is_se3: bool) -> Any:
+    function = (refine_se3 if is_se3 else refine_so3).refine_problem
+    return compiled(function, "out1", "out1", "out1")
+
+
+def _wide(name: str) -> Any:
     from . import fuse_wide  # It imports Numba.
 
-    function = fuse_wide.fuse_all_se3 if is_se3 else fuse_wide.fuse_all_so3
-    return compiled(function, *_BATCH, "int", "int", "out1")
+    return compiled(getattr(fuse_wide, name), ("in4", "in4", "out3", "out3"), "int", "int", "out1")
 
 
-@_ByGroup
-def REFINE(is_se3: bool) -> Any:
-    return compiled((refine_se3 if is_se3 else refine_so3).refine_all, *_BATCH, "int", "out1")
+FUSE_WIDE = _ByGroup(lambda is_se3: _wide("fuse_all_se3" if is_se3 else "fuse_all_so3"))
+REFINE_WIDE = _ByGroup(lambda is_se3: _wide("refine_all_se3" if is_se3 else "refine_all_so3"))

@@ -71,6 +71,13 @@ def reset(point: Pose, offset: Vec6, covariance: Sym6, method: int) -> tuple[Pos
     return compose(point, exp_se3(offset)), push_forward(jacobian, covariance)
 
 
+@inlined
+def store_gaussian(result: Array, mean: Pose, covariance: Sym6) -> None:
+    store_pose(result, 0, mean)
+    result[12], result[13], result[14], result[15] = 0.0, 0.0, 0.0, 1.0
+    store6(result, MEAN, covariance)
+
+
 @kernel
 def fuse_problem(sources: Array, result: Array, method: int, reference: int, given: Array) -> bool:
     """Whether the sources were valid, and so `result` is. It inverts them in place."""
@@ -97,7 +104,5 @@ def fuse_problem(sources: Array, result: Array, method: int, reference: int, giv
         point, step = compose(point, exp_se3(offset)), method
     mean, covariance = reset(point, offset, covariance, method)
 
-    store_pose(result, 0, mean)
-    result[12], result[13], result[14], result[15] = 0.0, 0.0, 0.0, 1.0
-    store6(result, MEAN, covariance)
+    store_gaussian(result, mean, covariance)
     return valid & (volume > 0.0) & (mean[0][0] + covariance[0][0] < inf)

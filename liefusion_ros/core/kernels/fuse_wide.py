@@ -7,15 +7,19 @@ from collections.abc import Callable
 import numpy as np
 
 from ..arrays import Array
-from . import branchless, fuse_se3, fuse_so3  # noqa: F401
+from . import branchless, fuse_se3, fuse_so3, refine_se3, refine_so3  # noqa: F401
 from .compiler import inlined
 from .lanes import WIDTH, as_lanes, gather, in_all_lanes, prefetch, scatter
+
+Batch = tuple[Array, Array, Array, Array]
+"""The means, the covariances and the two results."""
 
 
 @inlined
 def _fuse_by_eights(
     fuse_problem: Callable[..., bool],
-    arrays: tuple[Array, Array, Array, Array],
+    improve: Callable[..., bool],
+    arrays: Batch,
     method: int,
     reference: int,
     given: Array,
@@ -29,6 +33,7 @@ def _fuse_by_eights(
     memory = np.empty(WIDTH * (size * (count + 1) + 1))
     lanes = as_lanes(memory[-(memory.ctypes.data // 8) % WIDTH :])
     sources, result = lanes[: size * count], lanes[size * count :]
+    no_pull = np.zeros(6)
     for block in range(0, problems, WIDTH):
         first = min(block, problems - WIDTH)  # The last eight may overlap those before.
         # The processor cannot foresee these jumps, so each asks for a line of the next eight.
@@ -43,7 +48,8 @@ def _fuse_by_eights(
                 prefetch(covariances, of_covariance * ahead + WIDTH * (of_covariance * i + k))
                 start = of_covariance * (count * first + i) + k
                 sources[size * i + of_mean + k] = gather(covariances, start, of_covariance * count)
-        if not in_all_lanes(fuse_problem(sources, result, method, reference, given)):
+        valid = fuse_problem(sources, result, method, reference, given)
+        if not in_all_lanes(valid & improve(sources, result, no_pull)):
             return False
         for k in range(of_mean):
             scatter(out_means, of_mean * first + k, of_mean, result[k])
@@ -52,28 +58,29 @@ def _fuse_by_eights(
     return bool(memory.size)  # `lanes` does not keep it alive.
 
 
-def fuse_all_se3(
-    means: Array,
-    covariances: Array,
-    fused_means: Array,
-    fused_covariances: Array,
-    method: int,
-    reference: int,
-    given: Array,
-) -> bool:
-    """At least WIDTH problems. False if one is invalid, or takes a step of over half a turn."""
-    arrays = (means, covariances, fused_means, fused_covariances)
-    return _fuse_by_eights(fuse_se3.fuse_problem, arrays, method, reference, given)
+@inlined
+def _leave(sources: Array, result: Array, pull: Array) -> bool:
+    return True
 
 
-def fuse_all_so3(
-    means: Array,
-    covariances: Array,
-    fused_means: Array,
-    fused_covariances: Array,
-    method: int,
-    reference: int,
-    given: Array,
-) -> bool:
-    arrays = (means, covariances, fused_means, fused_covariances)
-    return _fuse_by_eights(fuse_so3.fuse_problem, arrays, method, reference, given)
+# Each takes at least WIDTH problems. False: one is invalid, or takes a step of over half a turn.
+
+
+def fuse_all_se3(arrays: Batch, method: int, reference: int, given: Array) -> bool:
+    return _fuse_by_eights(fuse_se3.fuse_problem, _leave, arrays, method, reference, given)
+
+
+def fuse_all_so3(arrays: Batch, method: int, reference: int, given: Array) -> bool:
+    return _fuse_by_eights(fuse_so3.fuse_problem, _leave, arrays, method, reference, given)
+
+
+def refine_all_se3(arrays: Batch, method: int, reference: int, given: Array) -> bool:
+    return _fuse_by_eights(
+        fuse_se3.fuse_problem, refine_se3.refine_problem, arrays, method, reference, given
+    )
+
+
+def refine_all_so3(arrays: Batch, method: int, reference: int, given: Array) -> bool:
+    return _fuse_by_eights(
+        fuse_so3.fuse_problem, refine_so3.refine_problem, arrays, method, reference, given
+    )

@@ -1,8 +1,8 @@
-"""`refined` on SE(3): the twin of `core.refinement`."""
+"""`refined` on SE(3): the twin of `core.refinement`. `result` doubles as room for the Hessian."""
 
 from __future__ import annotations
 
-import numpy as np
+from math import inf
 
 from ..arrays import Array
 from ..refinement import MOST_FITS, NARROWING, SETTLED, probe_radius
@@ -13,6 +13,7 @@ from .blocks import (
     ZERO33,
     apply,
     combine,
+    everywhere,
     load_vector,
     multiply,
     row,
@@ -20,11 +21,14 @@ from .blocks import (
     subtract,
     times,
     transpose,
+    where,
+    where_block,
+    where_vector,
 )
 from .codes import JAC
-from .compiler import kernel
-from .fuse_se3 import reset
-from .poses import Pose, between, compose, exp_se3, load_pose, log_se3, store_pose
+from .compiler import inlined, kernel
+from .fuse_se3 import MEAN, PACKED, reset, store_gaussian
+from .poses import Pose, between, compose, exp_se3, load_pose
 from .rotations import apply_quadratic, log_quaternion, scaled_quaternion
 from .symmetric import (
     ZERO6,
@@ -40,20 +44,21 @@ from .symmetric import (
     load6,
     load_checked6,
     push_forward,
-    store6,
     whitening,
 )
 
 _RADIUS = probe_radius(6)
 
 
-@kernel
-def _gradient(mean: Pose, probe: Vec6, means: Array, informations: Array, pull: Vec6) -> Vec6:
-    element, total, count = compose(mean, exp_se3(probe)), ZERO6, len(means) // 16
-    for i in range(count):
-        relative = between(load_pose(means, 16 * i), element)
-        error, c = log_se3(relative), log_quaternion(scaled_quaternion(relative[0]))[1]
-        force = add6(apply6(load6(informations, 36 * i), error), -1.0 * (i == count - 1), pull)
+@inlined
+def _gradient(mean: Pose, probe: Vec6, sources: Array, pull: Vec6) -> Vec6:
+    element, total = compose(mean, exp_se3(probe)), ZERO6
+    for i in range(0, len(sources), PACKED):
+        relative = between(load_pose(sources, i), element)
+        turn, c = log_quaternion(scaled_quaternion(relative[0]))
+        error = apply_quadratic(turn, -0.5, c, relative[1]), turn
+        force = apply6(load6(sources, i + MEAN), error)
+        force = add6(force, -1.0 * (i + PACKED == len(sources)), pull)
         # J⁻ᵀ · force, by substitution through the triangle.
         top = apply_quadratic(error[1], -0.5, c, force[0])
         rest = subtract(force[1], apply(transpose(jacobian_se3(JAC, error, False)[1]), top))
@@ -71,54 +76,47 @@ def _principal_axes(covariance: Sym6) -> Map6:
     return transpose(whitening(a)), times(-1.0, multiply(solved, turns)), turns
 
 
-@kernel
+@inlined
 def _fit(
-    mean: Pose, covariance: Sym6, means: Array, informations: Array, pull: Vec6, hessian: Array
+    mean: Pose, covariance: Sym6, sources: Array, pull: Vec6, hessian: Array
 ) -> tuple[Vec6, Sym6, float]:
     """As in the plain path, with −1 for the χ² where there is no fit."""
-    axes, slope = _principal_axes(covariance), ZERO6
-    for k in range(6):
-        top, bottom = (axes[0], ZERO33) if k < 3 else (axes[1], axes[2])
-        axis = row(transpose(top), k % 3), row(transpose(bottom), k % 3)
-        ahead = _gradient(mean, add6(ZERO6, _RADIUS, axis), means, informations, pull)
-        behind = _gradient(mean, add6(ZERO6, -_RADIUS, axis), means, informations, pull)
-        slope = add6(slope, 1.0 / 12.0, add6(ahead, 1.0, behind))
-        change = apply_transposed(axes, add6(ZERO6, 0.5 / _RADIUS, add6(ahead, -1.0, behind)))
-        store_vector(hessian, 6 * k, change[0])
-        store_vector(hessian, 6 * k + 3, change[1])
+    axes, slope, change = _principal_axes(covariance), ZERO6, ZERO6
+    for k in range(12):
+        column, reach = k // 2, -_RADIUS if k % 2 else _RADIUS
+        top, bottom = (axes[0], ZERO33) if column < 3 else (axes[1], axes[2])
+        axis = row(transpose(top), column % 3), row(transpose(bottom), column % 3)
+        gradient = _gradient(mean, add6(ZERO6, reach, axis), sources, pull)
+        slope = add6(slope, 1.0 / 12.0, gradient)
+        change = add6(change if k % 2 else ZERO6, 0.5 / reach, gradient)
+        shift, turn = apply_transposed(axes, change)
+        store_vector(hessian, 6 * column, shift)
+        store_vector(hessian, 6 * column + 3, turn)
     inverse, volume = invert6(load_checked6(hessian, 0)[0])
-    if not volume > 0.0:
-        return (ZERO3, ZERO3), covariance, -1.0
-    fitted = push_forward(axes, inverse)
-    step = add6(ZERO6, -1.0, apply6(fitted, slope))
-    return step, fitted, abs(dot6(step, slope))
+    fitted, definite = push_forward(axes, inverse), volume > 0.0
+    shift, turn = add6(ZERO6, -1.0, apply6(fitted, slope))
+    step = where_vector(definite, shift, ZERO3), where_vector(definite, turn, ZERO3)
+    return step, fitted, where(definite, abs(dot6(step, slope)), -1.0)
 
 
-def refine_all(
-    all_means: Array,
-    all_matrices: Array,
-    fused_means: Array,
-    fused_covariances: Array,
-    are_informations: int,
-    pull: Array,
-) -> None:
-    """Improve a batch of results in place. The sources have been checked."""
-    problems, count = all_means.shape[:2]
-    matrices, last_pull = all_matrices.ravel(), (load_vector(pull, 0), load_vector(pull, 3))
-    out_means, out_covariances = fused_means.ravel(), fused_covariances.ravel()
-    informations, hessian = np.empty(36 * count), np.empty(36)
-    for problem in range(problems):
-        for i in range(count):
-            m = load_checked6(matrices, 36 * (problem * count + i))[0]
-            store6(informations, 36 * i, m if are_informations else invert6(m)[0])
-        means = all_means[problem].ravel()
-        mean, covariance = load_pose(out_means, 16 * problem), load6(out_covariances, 36 * problem)
-        distance = 0.0
-        for _ in range(MOST_FITS):
-            step, fitted, distance = _fit(mean, covariance, means, informations, last_pull, hessian)
-            mean, covariance = reset(mean, step, fitted, JAC)
-            if not distance > SETTLED:
-                break
-        if distance >= 0.0:
-            store_pose(out_means, 16 * problem, mean)
-            store6(out_covariances, 36 * problem, covariance)
+@inlined
+def _either(condition: bool, a: tuple[Pose, Sym6], b: tuple[Pose, Sym6]) -> tuple[Pose, Sym6]:
+    pose = where_block(condition, a[0][0], b[0][0]), where_vector(condition, a[0][1], b[0][1])
+    top, side = where_block(condition, a[1][0], b[1][0]), where_block(condition, a[1][1], b[1][1])
+    return pose, (top, side, where_block(condition, a[1][2], b[1][2]))
+
+
+@kernel
+def refine_problem(sources: Array, result: Array, pull: Array) -> bool:
+    """Improve `result` in place. The sources hold informations, as `fuse_problem` leaves them."""
+    best = start = load_pose(result, 0), load6(result, MEAN)
+    last_pull, distance, valid = (load_vector(pull, 0), load_vector(pull, 3)), inf, True
+    for _ in range(MOST_FITS):
+        step, fitted, new_distance = _fit(best[0], best[1], sources, last_pull, result)
+        active = distance > SETTLED
+        best = _either(active, reset(best[0], step, fitted, JAC), best)
+        distance, valid = where(active, new_distance, distance), valid & (best[0][0][0] < inf)
+        if everywhere(distance <= SETTLED):
+            break
+    store_gaussian(result, *_either(distance >= 0.0, best, start))
+    return valid

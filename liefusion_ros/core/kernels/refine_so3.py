@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import numpy as np
+from math import inf
 
 from ..arrays import Array
 from ..refinement import MOST_FITS, NARROWING, SETTLED, probe_radius
@@ -17,6 +17,7 @@ from .blocks import (
     apply,
     combine,
     dot,
+    everywhere,
     load_block,
     load_vector,
     mirrored,
@@ -28,9 +29,13 @@ from .blocks import (
     store_block,
     subtract,
     transpose,
+    where,
+    where_block,
+    where_vector,
 )
 from .codes import JAC
 from .compiler import inlined, kernel
+from .fuse_so3 import MEAN, PACKED
 from .rotations import (
     apply_quadratic,
     exp_so3,
@@ -42,74 +47,55 @@ from .rotations import (
 from .symmetric import average_with_transpose, invert3, whitening
 
 _RADIUS = probe_radius(3)
-_STRIDE = 18  # of a source in the scratch: its error at the mean, then its information
 
 
 @inlined
-def _force(turn: Mat3, scratch: Array, count: int, pull: Vec3) -> Vec3:
-    """The gradient of the exponent in the body, a `turn` away from the mean."""
+def _force(element: Mat3, sources: Array, pull: Vec3) -> Vec3:
+    """The gradient of the exponent, in the body at `element`."""
     total = ZERO3
-    for i in range(count):
-        error, c = log_quaternion(
-            scaled_quaternion(multiply(load_block(scratch, _STRIDE * i, 3), turn))
-        )
-        force = apply(mirrored(load_block(scratch, _STRIDE * i + 9, 3)), error)
-        force = subtract(force, pull) if i == count - 1 else force
+    for i in range(0, len(sources), PACKED):
+        relative = multiply(transpose(load_block(sources, i, 3)), element)
+        error, c = log_quaternion(scaled_quaternion(relative))
+        force = apply(mirrored(load_block(sources, i + MEAN, 3)), error)
+        force = subtract(force, scale(1.0 * (i + PACKED == len(sources)), pull))
         total = add(total, apply_quadratic(error, -0.5, c, force))
     return total
 
 
-@kernel
-def _fit(covariance: Mat3, scratch: Array, count: int, pull: Vec3) -> tuple[Vec3, Mat3, float]:
+@inlined
+def _fit(mean: Mat3, covariance: Mat3, sources: Array, pull: Vec3) -> tuple[Vec3, Mat3, float]:
     """As in the plain path, with −1 for the χ² where there is no fit."""
     axes = whitening(combine(invert3(covariance)[0], 2.0 * NARROWING, EYE))
     slope, hessian = ZERO3, ZERO33
-    for k in range(3):
-        probe = scale(_RADIUS, row(axes, k))
+    for k in range(6):
+        reach = _RADIUS if k < 3 else -_RADIUS
+        probe = scale(reach, row(axes, k % 3))
         s1, s2, s3, _, _ = rotation_series(dot(probe, probe))
-        turn = quadratic(probe, s1, s2)
-        ahead = apply_quadratic(probe, s2, s3, _force(turn, scratch, count, pull))
-        behind = apply_quadratic(probe, -s2, s3, _force(transpose(turn), scratch, count, pull))
-        slope = add(slope, add(ahead, behind))
-        change = apply(axes, subtract(ahead, behind))
-        hessian = combine(hessian, 0.5 / _RADIUS, outer(row(EYE, k), change))
+        force = _force(multiply(mean, quadratic(probe, s1, s2)), sources, pull)
+        gradient = apply(axes, apply_quadratic(probe, s2, s3, force))
+        slope = add(slope, scale(1.0 / 6.0, gradient))
+        hessian = combine(hessian, 0.5 / reach, outer(row(EYE, k % 3), gradient))
     inverse, volume = invert3(average_with_transpose(hessian, hessian))
-    slope = scale(1.0 / 6.0, apply(axes, slope))
-    step = scale(-1.0, apply(inverse, slope))
-    distance = -dot(step, slope) if volume > 0.0 else -1.0
+    step = where_vector(volume > 0.0, scale(-1.0, apply(inverse, slope)), ZERO3)
+    distance = where(volume > 0.0, abs(dot(step, slope)), -1.0)
     return apply(transpose(axes), step), sandwich(transpose(axes), inverse), distance
 
 
-def refine_all(
-    all_means: Array,
-    all_matrices: Array,
-    fused_means: Array,
-    fused_covariances: Array,
-    are_informations: int,
-    pull: Array,
-) -> None:
-    """Improve a batch of results in place. The sources have been checked."""
-    problems, count = all_means.shape[:2]
-    means, matrices = all_means.ravel(), all_matrices.ravel()
-    out_means, out_covariances = fused_means.ravel(), fused_covariances.ravel()
-    scratch = np.empty(_STRIDE * count)
-    for problem in range(problems):
-        first = problem * count
-        for i in range(count):
-            m = load_block(matrices, 9 * (first + i), 3)
-            m = average_with_transpose(m, m)
-            store_block(scratch, _STRIDE * i + 9, 3, m if are_informations else invert3(m)[0])
-        mean = load_block(out_means, 9 * problem, 3)
-        covariance, distance = load_block(out_covariances, 9 * problem, 3), 0.0
-        for _ in range(MOST_FITS):
-            for i in range(count):
-                error = multiply(transpose(load_block(means, 9 * (first + i), 3)), mean)
-                store_block(scratch, _STRIDE * i, 3, error)
-            step, fitted, distance = _fit(covariance, scratch, count, load_vector(pull, 0))
-            mean = multiply(mean, exp_so3(step))
-            covariance = sandwich(jacobian_so3(JAC, step, False), fitted)
-            if not distance > SETTLED:
-                break
-        if distance >= 0.0:
-            store_block(out_means, 9 * problem, 3, mean)
-            store_block(out_covariances, 9 * problem, 3, covariance)
+@kernel
+def refine_problem(sources: Array, result: Array, pull: Array) -> bool:
+    """Improve `result` in place. The sources hold informations, as `fuse_problem` leaves them."""
+    mean, covariance = start = load_block(result, 0, 3), load_block(result, MEAN, 3)
+    distance, valid = inf, True
+    for _ in range(MOST_FITS):
+        step, fitted, new_distance = _fit(mean, covariance, sources, load_vector(pull, 0))
+        active = distance > SETTLED
+        mean = where_block(active, multiply(mean, exp_so3(step)), mean)
+        covariance = where_block(
+            active, sandwich(jacobian_so3(JAC, step, False), fitted), covariance
+        )
+        distance, valid = where(active, new_distance, distance), valid & (mean[0] < inf)
+        if everywhere(distance <= SETTLED):
+            break
+    store_block(result, 0, 3, where_block(distance >= 0.0, mean, start[0]))
+    store_block(result, MEAN, 3, where_block(distance >= 0.0, covariance, start[1]))
+    return valid
