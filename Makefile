@@ -20,7 +20,7 @@ BUILD_INPUTS := CMakeLists.txt package.xml pyproject.toml setup.py \
 # An editable install follows the Python sources, but holds copies of these.
 SHARED_FILES := $(addprefix $(SHARE)/,$(wildcard config/*.* launch/*.py))
 
-.PHONY: demo test lint bench setup setup-dev
+.PHONY: demo test lint bench docs setup setup-dev
 .NOTPARALLEL:
 
 demo: setup
@@ -37,6 +37,9 @@ lint: setup-dev
 
 bench: setup-dev
 	$(BIN)/python benchmarks/run.py
+
+docs: setup
+	$(BIN)/python build_support/parameter_page.py > docs/parameters.md
 
 setup: $(RUN_STAMP) $(SHARED_FILES)
 

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 from ..core import METHODS, REFERENCES
@@ -24,6 +24,7 @@ class SourceSettings:
     """One source. In a parameter file its keys stand under its name."""
 
     name: str
+    _: KW_ONLY
     topic: str = setting("text", REQUIRED, "The topic to subscribe to.")
     type: str = setting(
         "text", "pose", "The message type.", choices=SOURCE_TYPES)
@@ -88,7 +89,8 @@ class SourceSettings:
 class Settings:
     """The node's parameters. `notes` holds what is odd about them without being wrong."""
 
-    sources: tuple[SourceSettings, ...]
+    sources: Sequence[SourceSettings]
+    _: KW_ONLY
     group: str = setting(
         "text", "se3", "Fuse poses, or orientations alone.", choices=("se3", "so3"))
     method: str = setting(

@@ -31,6 +31,8 @@ _STATUS_PERIOD = 1.0
 class FusionNode(LifecycleNode):
     """Subscribes while active. Spin it on one thread; `options` go to rclpy's node."""
 
+    _warmup: Warmup | None = None  # rclpy also destroys a node whose constructor has raised.
+
     def __init__(self, sections: Sequence[Section] = (), **options: Any) -> None:
         super().__init__(NODE_NAME, **options)
         settings = declare_settings(self, Settings.from_parameters, sections)
@@ -86,7 +88,8 @@ class FusionNode(LifecycleNode):
         return super().create_subscription(msg_type, topic, *others, **options)
 
     def destroy_node(self) -> None:
-        self._warmup.stop()
+        if self._warmup:
+            self._warmup.stop()
         super().destroy_node()
 
     def _subscribe(

@@ -130,3 +130,8 @@ def test_random_numbers_never_give_a_broken_output():
     assert np.isfinite(values).all()
     assert values[:, 7::7].min() > 0
     np.testing.assert_allclose(np.linalg.norm(values[:, 3:7], axis=1), 1)
+
+
+def test_values_of_no_known_layout_are_malformed():
+    engine, _ = run_with(Sample(pose_sample(0.1).stamp_ns, np.ones(5), "map"))
+    assert report_of(engine, "a").drops == {"malformed": 1}

@@ -144,3 +144,25 @@ def test_frames_come_from_tf_and_the_correction_goes_to_tf_under_remapping(tmp_p
     assert (sent.header.frame_id, sent.child_frame_id, stamp_of(sent)) == ("map", "odom", at(0))
     shift = sent.transform.translation
     np.testing.assert_allclose([shift.x, shift.y, sent.transform.rotation.w], [2, 2, 1], atol=1e-12)
+
+
+def test_the_published_topics_and_the_services_keep_their_names_and_types(tmp_path):
+    with running_node(tmp_path, {"a": {}}, publish_tf=True) as probe:
+        probe.status()
+        node = ("liefusion", probe.namespace)
+        found = probe.node.get_publisher_names_and_types_by_node(*node)
+        found += probe.node.get_service_names_and_types_by_node(*node)
+    names = {name.replace(f"{probe.namespace}/liefusion", "~"): types[0] for name, types in found}
+    assert (
+        names.items()
+        >= {
+            "~/pose": "geometry_msgs/msg/PoseWithCovarianceStamped",
+            "~/orientation": "liefusion_ros/msg/OrientationWithCovarianceStamped",
+            "~/odometry": "nav_msgs/msg/Odometry",
+            "~/status": "liefusion_ros/msg/FusionStatus",
+            "/diagnostics": "diagnostic_msgs/msg/DiagnosticArray",
+            "/tf": "tf2_msgs/msg/TFMessage",
+            "~/reset": "std_srvs/srv/Trigger",
+            "~/change_state": "lifecycle_msgs/srv/ChangeState",
+        }.items()
+    )

@@ -57,16 +57,17 @@ def write_split_bag(folder, form, rows, types, parts, metadata=True):
     return folder
 
 
-def simulated_rows(scenario, seconds):
+def simulated_rows(scenario, seconds, with_truth=False):
     """The rows and the types, for `write_bag`, of what a scenario publishes."""
     simulator = Simulator(scenario)
-    topics = {source.name: "/" + source.topic.lstrip("/") for source in scenario.sources}
-    types = {topics[source.name]: MESSAGE_TYPES[source.type] for source in scenario.sources}
-    encode = {s.name: encoder(s.type, *simulator.frames(s)) for s in scenario.sources}
+    sources = simulator.sources if with_truth else scenario.sources
+    topics = {source.name: "/" + source.topic.lstrip("/") for source in sources}
+    types = {topics[source.name]: MESSAGE_TYPES[source.type] for source in sources}
+    encode = {s.name: encoder(s.type, *simulator.frames(s)) for s in sources}
     rows = [
         ("/tf_static", simulator.start_ns - 1, encode_transforms(simulator.static_transforms()))
     ]
-    for time_ns, name, sample in simulator.arrivals(seconds):
+    for time_ns, name, sample in simulator.arrivals(seconds, with_truth):
         values = sample.pose_with_covariance()
         rows.append((topics[name], time_ns, encode[name](sample.stamp_ns, values)))
     return rows, types | {"/tf_static": TF_MESSAGE_TYPE}

@@ -10,7 +10,7 @@ from ...core.kernels.compiler import kernel
 from ...core.kernels.poses import IDENTITY_POSE, Pose, between, load_pose, log_se3, store_pose
 from ...core.kernels.rotations import rotation_from_quaternion
 from ...core.kernels.symmetric import invert6, load6, store6
-from ..samples import ORIENTATION_WITH_COVARIANCE, POSE_WITH_COVARIANCE
+from ..samples import ORIENTATION_WITH_COVARIANCE, POSE_ONLY, POSE_WITH_COVARIANCE
 from .axes import choose, euler_angles, from_euler_angles, inflated, restricted
 from .conventions import about_parent_axes, to_base
 from .layout import (
@@ -19,6 +19,7 @@ from .layout import (
     BAD_QUATERNION,
     DUPLICATE,
     INCOMING,
+    MALFORMED,
     MOVING,
     NO_COVARIANCE,
     NO_MEASUREMENT,
@@ -46,6 +47,8 @@ def store_sample(values: Array, stamp: int, index: int, sources: Record, all_row
     """Returns STORED, or the reason why not."""
     source, rows = sources[index], all_rows[index]
     row = rows[INCOMING]
+    if len(values) not in (POSE_WITH_COVARIANCE, ORIENTATION_WITH_COVARIANCE, POSE_ONLY):
+        return MALFORMED
     for value in values:
         if not abs(value) < inf:
             return NOT_FINITE

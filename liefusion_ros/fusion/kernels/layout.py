@@ -34,12 +34,12 @@ FUSED, EXTRAPOLATED, CARRIED, WAITING, MOTION, ALIGNING, GATED, FROZEN, STALE, D
 
 VERDICTS = (
     "stored", "not_finite", "bad_quaternion", "bad_covariance",
-    "no_covariance", "no_orientation", "no_measurement", "duplicate", "placeholder",
+    "no_covariance", "no_orientation", "no_measurement", "duplicate", "placeholder", "malformed",
 )  # fmt: skip
 (
     STORED, NOT_FINITE, BAD_QUATERNION, BAD_COVARIANCE,
-    NO_COVARIANCE, NO_ORIENTATION, NO_MEASUREMENT, DUPLICATE, PLACEHOLDER,
-) = range(9)  # fmt: skip
+    NO_COVARIANCE, NO_ORIENTATION, NO_MEASUREMENT, DUPLICATE, PLACEHOLDER, MALFORMED,
+) = range(10)  # fmt: skip
 
 AT_EPOCH, INCOMING, MOTION_AT_SAMPLE, RING = range(4)
 """A source's rows: three with a purpose of their own, and from RING on its samples."""
