@@ -9,20 +9,19 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from ..core.checks import nearest_hint
-from ..core.kernels.poses import IDENTITY_POSE, between, compose, load_pose
+from ..core.kernels.poses import load_pose
 from .epochs import Epochs, Pacer
 from .frames import FrameTree
 from .kernels import layout
 from .kernels.entries import EngineKernels, fastest_kernels
 from .parameters import declarations_of
-from .placement import Placement
-from .poses import pose_from_values, values_from_pose
+from .placement import Placement, published_transform
 from .reporting import mention_missing_axes, report
 from .samples import Estimate, Sample, Transform
 from .settings import Settings
 from .source import Source, Warn, nanoseconds
 from .status import Status
-from .timeline import ORDINARY_STEP_NS, Ruling, discard_held, rule_on
+from .timeline import ORDINARY_STEP_NS, Ruling, discard_held, last_words, rule_on
 from .workspace import Workspace, axes_of
 
 _LATEST_NS = 2**62
@@ -110,9 +109,11 @@ class Engine:
 
     def finish(self) -> Sequence[Estimate]:
         """At the end of a recording: the estimates that were still waiting for a slow source."""
+        followers = last_words(self._sources, self.now_ns)
+        estimates = self._follow(Ruling.LEAP, followers) if followers else []
         for source in self._sources:
             discard_held(source, self.now_ns)
-        return self._drain()
+        return estimates + self._drain()
 
     def update(self, changes: Mapping[str, Any]) -> None:
         """Change parameters between two epochs: all of them, or with a ValueError none."""
@@ -139,30 +140,15 @@ class Engine:
 
     def transform_for(self, estimate: Estimate) -> Transform | None:
         """What `publish_tf` sends: world → base, or world → odom where `odom_frame` is set."""
-        settings, stamp = self.settings, estimate.stamp_ns
-        values = tuple(estimate.values[:7].tolist())
-        if not settings.odom_frame:
-            return Transform(stamp, values, settings.world_frame, settings.base_frame)
-        found = self._tree.lookup(settings.odom_frame, settings.base_frame, stamp)
-        motion = self._by_name.get(settings.motion_source)
+        motion, odometry = self._by_name.get(self.settings.motion_source), None
         if (
             motion is not None
             and estimate.stamp_ns == self._epochs.last_ns
             and estimate.sources[motion.index, 0] == layout.MOTION
-            and (found is None or found.lead_ns)
-            and self._placements[motion.index].frame_id.lstrip("/") == settings.odom_frame
+            and self._placements[motion.index].frame_id.lstrip("/") == self.settings.odom_frame
         ):
-            odom_from_base = load_pose(
-                self._workspace.rows[motion.index, layout.AT_EPOCH]["pose"], 0
-            )
-        elif found is not None:
-            odom_from_base = found.pose
-        else:
-            frames = f"'{settings.base_frame}' to '{settings.odom_frame}'"
-            self._warn("odom_frame", f"no transform is published: TF does not connect {frames}")
-            return None
-        pose = compose(pose_from_values(values), between(odom_from_base, IDENTITY_POSE))
-        return Transform(stamp, values_from_pose(pose), settings.world_frame, settings.odom_frame)
+            odometry = load_pose(self._workspace.rows[motion.index, layout.AT_EPOCH]["pose"], 0)
+        return published_transform(estimate, self.settings, self._tree, odometry, self._warn)
 
     def status(self) -> Status:
         epochs = self._epochs
@@ -196,8 +182,11 @@ class Engine:
     def _push_stray(self, source: Source, stamp: int, sample: Sample) -> Sequence[Estimate]:
         has_output = self._epochs.last_ns > 0
         ruling, followers = rule_on(source, stamp, sample, self._sources, self.now_ns, has_output)
-        if ruling is Ruling.HOLD:
-            return ()
+        return () if ruling is Ruling.HOLD else self._follow(ruling, followers)
+
+    def _follow(self, ruling: Ruling, followers: Sequence[Source]) -> list[Estimate]:
+        """Move to the time of the followers' held samples, and take those in."""
+        has_output = self._epochs.last_ns > 0
         held = sorted(((*item, s) for s in followers for item in s.held), key=lambda item: item[0])
         for follower in followers:
             follower.held.clear()

@@ -1,14 +1,14 @@
-"""Where a source's sample belongs: its origin in the world and its mount on the base."""
+"""Between the frames of TF and ours: a source's origin and mount, and the output's transform."""
 
 from __future__ import annotations
 
-from ..core.kernels.poses import IDENTITY_POSE, store_pose
+from ..core.kernels.poses import IDENTITY_POSE, Pose, between, compose, store_pose
 from .frames import FrameTree, Lookup
 from .kernels.layout import SAME_INSTANT_NS, Record
-from .poses import pose_from_values, values_from_xyz_rpy
-from .samples import Sample
+from .poses import pose_from_values, values_from_pose, values_from_xyz_rpy
+from .samples import Estimate, Sample, Transform
 from .settings import Settings
-from .source import Source
+from .source import Source, Warn
 
 _TYPES_THAT_NAME_THEIR_SENSOR = ("odometry", "imu", "transform")
 
@@ -70,3 +70,21 @@ class Placement:
             self.frame_id, self.child_frame_id = sample.frame_id, sample.child_frame_id
             self.version = self._tree.version
         return ""
+
+
+def published_transform(
+    estimate: Estimate, settings: Settings, tree: FrameTree, odometry: Pose | None, warn: Warn
+) -> Transform | None:
+    """`odometry` is the base in `odom_frame` at the epoch, for when TF has not got that far."""
+    stamp, values = estimate.stamp_ns, tuple(estimate.values[:7].tolist())
+    if not settings.odom_frame:
+        return Transform(stamp, values, settings.world_frame, settings.base_frame)
+    found = tree.lookup(settings.odom_frame, settings.base_frame, stamp)
+    if found is not None and not (found.lead_ns and odometry):
+        odometry = found.pose
+    if odometry is None:
+        frames = f"'{settings.base_frame}' to '{settings.odom_frame}'"
+        warn("odom_frame", f"no transform is published: TF does not connect {frames}")
+        return None
+    pose = compose(pose_from_values(values), between(odometry, IDENTITY_POSE))
+    return Transform(stamp, values_from_pose(pose), settings.world_frame, settings.odom_frame)

@@ -33,7 +33,8 @@ def rule_on(
     """Hold a sample whose stamp is out of the ordinary, and decide. Also returns who follows."""
     _hold(source, stamp_ns, sample, now_ns)
     ahead = stamp_ns - now_ns
-    if ahead > 0 and stamp_ns - source.newest_ns <= 3 * source.period_ns:
+    # A slow source's usual step. Until its period is known, its timeout says what that may be.
+    if ahead > 0 and stamp_ns - source.newest_ns <= (3 * source.period_ns or source.timeout_ns):
         return Ruling.ACCEPT, [source]
 
     followers = [s for s in sources if s.held and _on_one_clock(s.held[-1][0], stamp_ns, now_ns)]
@@ -43,9 +44,7 @@ def rule_on(
     others = [s for s in sources if s.is_alive(now_ns) and s not in followers]
     witnesses = sum(len(s.held) for s in followers)
     if 0 < ahead <= min(s.timeout_ns for s in others or [source]) and witnesses > 1:
-        # Before its period is known, a slow source's ordinary step looks like this.
-        is_first_step = source.newest_ns > 0 and not source.period_ns
-        return Ruling.ACCEPT if is_first_step else Ruling.LEAP, followers
+        return Ruling.LEAP, followers
 
     if source in followers:
         outvoted = len(followers) > len(others) and (witnesses >= _WITNESSES or not has_output)
@@ -57,6 +56,11 @@ def rule_on(
     if abs(ahead) > source.timeout_ns:
         source.complain("stamp_jump", f"set aside: {_distance(ahead)}")
     return Ruling.HOLD, []
+
+
+def last_words(sources: Sequence[Source], now_ns: int) -> list[Source]:
+    """At the end no support can come: those whose held samples are only a little ahead."""
+    return [s for s in sources if s.held and 0 < s.held[-1][0] - now_ns <= s.timeout_ns]
 
 
 def discard_held(source: Source, now_ns: int, keep: int = 0) -> None:

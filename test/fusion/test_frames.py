@@ -153,3 +153,12 @@ def test_broken_and_circular_transforms_do_no_harm():
     engine.push_transforms([*circle, broken], True)
     assert not feed(engine, [("a", pose_sample(0, frame="q"))])
     assert "unusable transform from 'map' to 'p'" in engine.warnings[0]
+
+
+def test_where_tf_lags_the_correction_uses_the_motion_source():
+    sources = {"a": {}, "wheels": {"type": "odometry"}}
+    engine = engine_for(sources, publish_tf=True, odom_frame="odom", motion_source="wheels")
+    engine.push_transforms([transform("odom", "base_link", [0] * 6, -0.1)], False)
+    wheels = pose_sample(0, [1, 0, 0, 0, 0, 0], frame="odom", child="base_link")
+    (estimate,) = feed(engine, [("a", pose_sample(0, [5, 0, 0, 0, 0, 0])), ("wheels", wheels)])
+    assert engine.transform_for(estimate).values == pytest.approx((4, 0, 0, 0, 0, 0, 1))

@@ -208,3 +208,13 @@ def test_a_latched_pose_is_carried_only_if_the_odometry_starts_at_rest(speed, ex
     ]
     feed(engine, [("slow", driving(0)), *odometry])
     assert report_of(engine, "slow").state == expected
+
+
+def test_the_second_sample_of_a_slow_source_is_believed_at_once():
+    estimates = feed(engine_for("a"), [("a", driving(0)), ("a", driving(1.5))], finish=False)
+    assert_on_track(estimates, np.arange(16) / 10)
+
+
+def test_a_last_sample_after_a_short_pause_is_not_lost():
+    estimates = feed(engine_for("a"), [*stream("a", 0, 1), ("a", driving(2))])
+    assert_on_track(estimates, [*np.arange(10) / 10, 2])
