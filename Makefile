@@ -16,11 +16,12 @@ SHARE := $(VENV)/share/liefusion_ros
 RUN_STAMP := $(VENV)/installed-$(ROS)
 DEV_STAMP := $(VENV)/installed-$(ROS)-dev
 BUILD_INPUTS := CMakeLists.txt package.xml pyproject.toml setup.py \
-  $(wildcard msg/*.msg build_support/*.* build_support/*/*.* build_support/*/msg/*.msg)
+  $(wildcard msg/*.msg build_support/*.cmake build_support/*.in \
+    build_support/*/*.* build_support/*/msg/*.msg)
 # An editable install follows the Python sources, but holds copies of these.
 SHARED_FILES := $(addprefix $(SHARE)/,$(wildcard config/*.* launch/*.py))
 
-.PHONY: demo test lint bench docs setup setup-dev
+.PHONY: demo test lint bench routes docs setup setup-dev
 .NOTPARALLEL:
 
 demo: setup
@@ -37,6 +38,10 @@ lint: setup-dev
 
 bench: setup-dev
 	$(BIN)/python benchmarks/run.py
+
+# ROUTES="wheel jazzy" chooses among them.
+routes:
+	$(PYTHON) build_support/routes.py $(ROUTES)
 
 docs: setup
 	$(BIN)/python build_support/parameter_page.py > docs/parameters.md

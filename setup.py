@@ -235,19 +235,23 @@ PREFIX_PATTERNS = [
     "share/ament_index/resource_index/rosidl_interfaces/*",
 ]
 
-# A fresh folder keeps one ROS's output out of another's wheel, and out of colcon's build/.
-with TemporaryDirectory() as scratch:
-    SCRATCH = Path(scratch)
-    PREFIX_FILES = SCRATCH / "prefix"
-    setup(
-        distclass=RosDistribution,
-        cmdclass={"build_ext": BuildMessages, "install_data": InstallPrefixFiles},
-        options={"build": {"build_base": str(SCRATCH / "setuptools")}},
-        setup_requires=build_requirements(),
-        install_requires=REQUIREMENTS + ros_requirements(),
-        packages=sorted(
-            {f"{PACKAGE}.definitions", *find_namespace_packages(include=[PACKAGE, f"{PACKAGE}.*"])}
-        ),
-        # liefusion_ros/definitions is a link to msg/, which Git on Windows checks out as text.
-        package_dir={f"{PACKAGE}.definitions": "msg"},
-    )
+if __name__ == "__main__":
+    # A fresh folder keeps one ROS's output out of another's wheel, and out of colcon's build/.
+    with TemporaryDirectory() as scratch:
+        SCRATCH = Path(scratch)
+        PREFIX_FILES = SCRATCH / "prefix"
+        setup(
+            distclass=RosDistribution,
+            cmdclass={"build_ext": BuildMessages, "install_data": InstallPrefixFiles},
+            options={"build": {"build_base": str(SCRATCH / "setuptools")}},
+            setup_requires=build_requirements(),
+            install_requires=REQUIREMENTS + ros_requirements(),
+            packages=sorted(
+                {
+                    f"{PACKAGE}.definitions",
+                    *find_namespace_packages(include=[PACKAGE, f"{PACKAGE}.*"]),
+                }
+            ),
+            # liefusion_ros/definitions is a link to msg/, which Git on Windows checks out as text.
+            package_dir={f"{PACKAGE}.definitions": "msg"},
+        )
