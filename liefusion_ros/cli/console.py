@@ -8,7 +8,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-from ..core.kernels.compiler import is_cached, numba_is_wanted
+from ..core.kernels.compiler import backend, is_cached, numba_is_wanted
 from ..fusion.kernels.entries import PLAIN
 
 
@@ -45,5 +45,5 @@ def progress_bar(total: int | None, unit: str) -> Any:
 
 
 def announce_compilation() -> None:
-    if numba_is_wanted() and not is_cached(PLAIN.fuse_epoch):
+    if numba_is_wanted() and not is_cached(PLAIN.fuse_epoch) and backend() == "numba":
         print("Compiling the kernels, which takes half a minute and happens once.", file=sys.stderr)

@@ -68,6 +68,15 @@ print(backend(), fuse([g, g]).covariance[0, 0], sys.modules.get("numba"))
 
 
 @needs_numba
+@pytest.mark.parametrize(("version", "expected"), [((0, 57), "numpy"), ((0, 58), "numba")])
+def test_a_numba_that_is_too_old_is_not_used(version, expected, monkeypatch):
+    import numba
+
+    monkeypatch.setattr(numba, "version_info", numba.version_info._replace(short=version))
+    assert backend.__wrapped__() == expected
+
+
+@needs_numba
 @pytest.mark.parametrize("group", [SO3, SE3], ids=str)
 def test_lanes_handle_offsets_from_nothing_to_half_a_turn(group):
     means, covariances = random_problems(group, 2, count=67, sources=2)

@@ -17,6 +17,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Fused multiply-add is the only liberty taken with floating point, so NaN checks keep working.
 _OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy"}
+# As in setup.py. rosdep installs whichever version the system has.
+_OLDEST_NUMBA = (0, 58)
 _unregistered: list[tuple[Callable[..., Any], bool]] = []
 _for_lanes: dict[Callable[..., Any], Callable[..., Any]] = {}
 _lock = threading.Lock()
@@ -67,14 +69,14 @@ def numba_is_wanted() -> bool:
 
 @cache
 def backend() -> str:
-    """`numba` where it imports and `LIEFUSION_BACKEND` is not `numpy`; otherwise `numpy`."""
+    """`numba` where 0.58 or later imports and `LIEFUSION_BACKEND` allows it; else `numpy`."""
     if not numba_is_wanted():
         return "numpy"
     try:
-        import numba  # noqa: F401
+        import numba
     except ImportError:
         return "numpy"
-    return "numba"
+    return "numba" if numba.version_info.short >= _OLDEST_NUMBA else "numpy"
 
 
 def cache_folder(function: Callable[..., Any]) -> Path | None:
