@@ -27,6 +27,7 @@
   <exec_depend>tf2_msgs</exec_depend>
 
   <!-- For the launch files. -->
+  <exec_depend>ament_index_python</exec_depend>
   <exec_depend>launch</exec_depend>
   <exec_depend>launch_ros</exec_depend>
   <exec_depend>ros2bag</exec_depend>
@@ -35,6 +36,8 @@
   <exec_depend>rosbag2_transport</exec_depend>
   <exec_depend>rviz2</exec_depend>
 
+  <!-- These have no rosdep key: lz4 and backports.zstd, which come with rosbags; llvmlite, which
+       comes with Numba; and Dask, which is optional. See docs/installation.md. -->
   <exec_depend>python3-jinja2</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numba</exec_depend>
