@@ -16,7 +16,6 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 STEP_TIMEOUT = 3600
-TEST_TOOLS = ["pytest", "psutil", "pytransform3d"]
 UBUNTU_24_04 = ["numpy==1.26.*", "scipy==1.11.*"]
 FLOORS = [*UBUNTU_24_04, "matplotlib==3.6.*", "numba==0.58.*"]
 
@@ -129,7 +128,7 @@ def wheel(machine: Machine) -> None:
 def jazzy(machine: Machine) -> None:
     """a git URL and the Jazzy wheels, with the Python, NumPy and SciPy of Ubuntu 24.04"""
     machine.prepare("jazzy", find_python("3.12", "3.11", "3.10"))
-    machine.install(f"git+{machine.clone.as_uri()}", *UBUNTU_24_04, *TEST_TOOLS)
+    machine.install(f"git+{machine.clone.as_uri()}", *UBUNTU_24_04, "pytest")
     machine.main_job()
     machine.run("liefusion", "demo")
     # The tests skip where these are missing, and a skip must not count as a pass.
@@ -140,7 +139,7 @@ def jazzy(machine: Machine) -> None:
 def bare(machine: Machine) -> None:
     """no ROS on the newest Python, and then no Numba either"""
     machine.prepare("none", find_python("3.14", "3.13", "3.12", "3.11", "3.10"))
-    machine.install(machine.clone, *TEST_TOOLS)
+    machine.install(machine.clone, "pytest")
     machine.main_job()
     for command in ("demo", "node", "simulate"):
         message = machine.run("liefusion", command, status=2)
@@ -155,7 +154,7 @@ def bare(machine: Machine) -> None:
 def oldest(machine: Machine) -> None:
     """no ROS, and the oldest Python, NumPy, SciPy, Numba and Matplotlib that are supported"""
     machine.prepare("none", find_python("3.10", "3.11"))
-    machine.install(machine.clone, *FLOORS, *TEST_TOOLS)
+    machine.install(machine.clone, *FLOORS, "pytest")
     machine.main_job()
     machine.test("test")
 
@@ -170,7 +169,7 @@ def colcon(machine: Machine) -> None:
         *(f"colcon-{name}" for name in ("bash", "cmake", "output", "ros", "test-result")),
         "ros-ament-cmake-pytest",
         "ros-ament-index-python",
-        *TEST_TOOLS,
+        "pytest",
     )
     machine.environment |= dict.fromkeys(
         ("AMENT_PREFIX_PATH", "CMAKE_PREFIX_PATH"), str(machine.venv)
