@@ -25,12 +25,20 @@ from setuptools.command.build_ext import build_ext
 PACKAGE = "liefusion_ros"
 ROOT = Path(__file__).resolve().parent
 
+# Elsewhere pip would try to compile Numba against an LLVM, and the package works without it.
+NUMBA_MARKER = (
+    'platform_machine == "aarch64" or platform_machine == "arm64" or platform_machine == "AMD64" '
+    'or (platform_machine == "x86_64" and sys_platform != "darwin")'
+)
+INTEL_MAC_MARKER = 'platform_machine == "x86_64" and sys_platform == "darwin"'
+
 REQUIREMENTS = [
     'backports.zstd; python_version < "3.14"',
     "jinja2>=3.0",
     "lz4",
     "matplotlib>=3.6",
-    "numba>=0.58",
+    f"numba>=0.58; {NUMBA_MARKER}",
+    f'numba>=0.58,<0.63; {INTEL_MAC_MARKER} and python_version < "3.14"',  # its last wheels there
     "numpy>=1.26",
     "orjson",
     "PyYAML>=5.4",
