@@ -40,7 +40,8 @@
        comes with Numba; and Dask, which is optional. See docs/installation.md. -->
   <exec_depend>python3-jinja2</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
-  <exec_depend>python3-numba</exec_depend>
+  <!-- Ubuntu 22.04's Numba is too old. 24.04 has none, so the key would make rosdep fail there. -->
+  <exec_depend condition="$ROS_DISTRO != humble and $ROS_DISTRO != jazzy and $ROS_DISTRO != kilted">python3-numba</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-orjson</exec_depend>
   <exec_depend>python3-rosbags-pip</exec_depend>
