@@ -2,7 +2,17 @@ import pytest
 
 from liefusion_ros.nodes.warmup import load_kernels
 
-pytest.importorskip("rclpy", reason="ROS 2 is not installed")
+
+class ModuleThatNeedsRos(pytest.Module):
+    """Skipping while this file is imported would crash a pytest that was given this folder."""
+
+    def collect(self):
+        pytest.importorskip("rclpy", reason="ROS 2 is not installed")
+        return super().collect()
+
+
+def pytest_pycollect_makemodule(module_path, parent):
+    return ModuleThatNeedsRos.from_parent(parent, path=module_path)
 
 
 @pytest.fixture(scope="session", autouse=True)
