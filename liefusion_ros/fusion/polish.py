@@ -13,8 +13,10 @@ from ..core.arrays import Array, congruent
 from ..core.bch import BRACKETS, fuse_by_bch
 from ..core.kernels.entries import REFINE_ONE
 from ..core.kernels.poses import load_pose
+from ..core.kernels.symmetric import load6, store6
 from ..core.refinement import refine
 from .kernels import layout
+from .kernels.axes import definite
 from .poses import pose_from_values, values_from_pose
 from .workspace import Workspace
 
@@ -50,16 +52,12 @@ def polish(workspace: Workspace, values: Array, method: str, is_compiled: bool) 
         np.array([*informations, congruent(to_body, partial[axes, axes])]),
     )
     pull = to_body @ pull[axes]
-    published, spread = (
-        values[7:].reshape(6, 6)[axes, axes],
-        options["spread"].reshape(6, 6)[axes, axes],
-    )
     if method in BRACKETS:
         mean, covariance = fuse_by_bch(group, point, *sources, BRACKETS[method], pull)
     else:
         rotation, position = pose_from_values(values[:7].tolist())
         mean = _element(group, np.column_stack([np.reshape(rotation, (3, 3)), position]))
-        covariance = congruent(_to_parent(mean).T, published - spread)
+        covariance = congruent(_to_parent(mean).T, options["covariance"].reshape(6, 6)[axes, axes])
         if is_compiled:
             packed = np.hstack([part.reshape(len(part), -1) for part in sources]).ravel()
             result = np.concatenate([mean.ravel(), covariance.ravel()])
@@ -71,7 +69,9 @@ def polish(workspace: Workspace, values: Array, method: str, is_compiled: bool) 
     pose = np.zeros((4, 4))
     pose[: group.size, : group.size] = mean
     values[:7] = values_from_pose(load_pose(pose.ravel(), 0))
-    published[:] = congruent(_to_parent(mean), covariance) + spread
+    spread = options["spread"].reshape(6, 6)[axes, axes]
+    values[7:].reshape(6, 6)[axes, axes] = congruent(_to_parent(mean), covariance) + spread
+    store6(values, 7, definite(load6(values, 7)))
 
 
 def _element(group: MatrixGroup, three_rows: Array) -> Array:

@@ -12,7 +12,6 @@ from liefusion_ros.formats.messages import (
     MESSAGE_TYPES,
     TF_MESSAGE_TYPE,
     MalformedMessage,
-    decode_clock,
     decoder,
     encode_transforms,
     encoder,
@@ -131,16 +130,6 @@ def test_transforms_agree_with_rclpy_both_ways(serialization):
     data = encode_transforms(TRANSFORMS)
     assert serialization.deserialize_message(data, message_class) == message
     assert transforms_decoder("cdr")(serialization.serialize_message(message)) == TRANSFORMS
-
-
-def test_decodes_rclpys_clock_and_refuses_a_short_one(serialization):
-    message = ros_class("rosgraph_msgs/msg/Clock")()
-    message.clock.sec, message.clock.nanosec = divmod(STAMP_NS, 10**9)
-    data = serialization.serialize_message(message)
-    assert decode_clock(data) == STAMP_NS
-    for size in range(12):
-        with pytest.raises(MalformedMessage):
-            decode_clock(data[:size])
 
 
 @every_type

@@ -10,7 +10,7 @@ import numpy as np
 from ...core import SE3
 from ...core.arrays import Array
 from ..errors import pose_errors
-from ..tracks import Stamps, Track
+from ..tracks import Stamps
 from .results import Block
 from .survey import Mask, Observed
 
@@ -63,9 +63,6 @@ class Pairing(NamedTuple):
     def differences(self) -> Array:
         """The other source less this one, about the world's axes. Zero on axes not shared."""
         return pose_errors(self.base, self.other_base) * self.shared
-
-    def other_track(self) -> Track:
-        return Track(self.stamps_ns, self.other_base)
 
 
 def paired(member: Member, other: Member) -> Pairing:

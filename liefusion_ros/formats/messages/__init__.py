@@ -5,7 +5,6 @@ After their frame ids these messages are a fixed run of doubles, so one slice re
 
 from liefusion_ros.formats.messages.decoding import (
     MalformedMessage,
-    decode_clock,
     decoder,
     transforms_decoder,
 )
@@ -16,7 +15,6 @@ __all__ = [
     "MESSAGE_TYPES",
     "TF_MESSAGE_TYPE",
     "MalformedMessage",
-    "decode_clock",
     "decoder",
     "encode_transforms",
     "encoder",

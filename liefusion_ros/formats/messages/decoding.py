@@ -182,12 +182,3 @@ def transforms_decoder(encoding: str = "cdr") -> Callable[[bytes], list[Transfor
         return transforms
 
     return decode
-
-
-def decode_clock(data: bytes) -> int:
-    """The time in nanoseconds of a rosgraph_msgs/Clock in CDR."""
-    try:
-        seconds, nanoseconds = _cdr_wire(data).stamp.unpack_from(data, 4)
-    except struct.error as error:
-        raise _malformed(data, error) from None
-    return int(seconds * 1_000_000_000 + nanoseconds)

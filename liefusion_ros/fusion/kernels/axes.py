@@ -78,6 +78,13 @@ def inflated(m: Sym6, fraction: float) -> Sym6:
 
 
 @kernel
+def definite(m: Sym6) -> Sym6:
+    """Metres of widening on top of millimetres can leave a sum that is singular to rounding."""
+    product = m[0][0] * m[0][4] * m[0][8] * m[2][0] * m[2][4] * m[2][8]
+    return m if invert6(m)[1] > 1e-10 * product else inflated(m, 1e-8)
+
+
+@kernel
 def invert_on(m: Sym6, mask: int) -> tuple[Sym6, float]:
     """The inverse of the block of `mask`, zero elsewhere, and that block's determinant."""
     if mask != ALL_AXES:

@@ -12,7 +12,7 @@ from ...core.kernels.poses import Pose, compose, exp_se3, load_pose, store_pose
 from ...core.kernels.rotations import scaled_quaternion
 from ...core.kernels.symmetric import Sym6, combine6, push_forward, store6
 from ..samples import POSE_WITH_COVARIANCE
-from .axes import add_diagonal, restricted
+from .axes import add_diagonal, definite, restricted
 from .freezing import is_frozen
 from .gate import gated_solution
 from .layout import (
@@ -55,8 +55,10 @@ def fuse_epoch(stamp: int, settings: Record, sources: Record, rows: Record, out:
     share_out(sources, solution)
     pose, covariance = _reset(point, solution, int(options["method"]))
     store_pose(options["point"], 0, point)
+    store6(options["covariance"], 0, covariance)
     store6(options["spread"], 0, spread)
-    _write(pose, _admitting(combine6(covariance, 1.0, spread), solution[2], sources, rows), out)
+    covariance = _admitting(combine6(covariance, 1.0, spread), solution[2], sources, rows)
+    _write(pose, definite(covariance), out)
     for i in range(POSE_WITH_COVARIANCE):
         if not abs(out[i]) < inf:
             return 0

@@ -110,6 +110,7 @@ OPTIONS = np.dtype(
         ("drift", "f8", 2),
         # Left by the last epoch
         ("point", "f8", 12),
+        ("covariance", "f8", 36),  # before it was widened by `spread`
         ("spread", "f8", 36),
     ]
 )
