@@ -156,6 +156,11 @@ def test_a_robot_that_stands_still_leaves_the_clock_undetermined(calibrated):
     assert "camera: its clock offset: too little change of motion" in calibrated.text
 
 
+def test_two_seconds_of_motion_change_neither_clocks_nor_frames(calibrated):
+    imu = calibrated((LIDAR, SimulatedSource("imu", "/imu", "imu", 20)), seconds=2)["imu"]
+    assert (imu.time_offset, imu.mount, imu.origin) == (0, (), ())
+
+
 def test_a_lone_source_keeps_its_covariance_and_the_file_says_why(calibrated):
     assert calibrated((LIDAR,), seconds=5)["lidar"].stddev == ()
     assert "which nothing else measures: the reported one is kept" in calibrated.text

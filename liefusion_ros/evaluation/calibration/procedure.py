@@ -141,8 +141,7 @@ def _synchronise_and_place(member: Member, reference: Member, result: Calibratio
     start_ns = member.offset_ns = member.offset_ns or (
         reference.offset_ns if abs(reference.offset_ns) < 10**9 else 0
     )
-    rough_ns = rough_offset_ns(member, reference)
-    member.offset_ns += rough_ns
+    member.offset_ns += rough_offset_ns(member, reference)
     for _ in range(_CLOCK_ROUNDS):
         refit(member, reference)
         seconds, error = remaining_offset(member, reference)
@@ -150,7 +149,7 @@ def _synchronise_and_place(member: Member, reference: Member, result: Calibratio
         if abs(seconds) < 0.2 * error or not _overlap(member, reference)[0]:
             break
     if error > _USEFUL_CLOCK_ERROR:
-        member.offset_ns = start_ns + rough_ns
+        member.offset_ns = start_ns
         result.undetermined.append(
             f"{member.name}: its clock offset: too little change of motion for the noise"
         )
