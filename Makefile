@@ -28,7 +28,7 @@ demo: setup
 	$(BIN)/liefusion demo
 
 test: lint
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist worksteal
 
 lint: setup-dev
 	$(BIN)/ruff check .
