@@ -73,7 +73,9 @@ class _SO3(MatrixGroup):
         quaternion = quaternion_xyzw_from_rotation(self._as_matrix(element))
         vector = quaternion[..., :3]
         sine = np.maximum(np.sqrt(np.einsum("...i,...i->...", vector, vector)), 1e-300)
-        return np.asarray(vector * (2.0 * np.arctan2(sine, quaternion[..., 3]) / sine)[..., None])
+        # On a strided view, NumPy 1.26's arctan2 rounds according to where its result is allocated.
+        cosine = quaternion[..., 3].copy()
+        return np.asarray(vector * (2.0 * np.arctan2(sine, cosine) / sine)[..., None])
 
     def inverse(self, element: ArrayLike) -> Array:
         return transposed(self._as_matrix(element))
