@@ -31,6 +31,18 @@ def inverted(matrices: Array) -> Array:
     return np.asarray(np.linalg.inv(matrices), dtype=np.float64)
 
 
+def inverted_3x3(matrices: Array) -> Array:
+    """By cofactors, which is exact enough for matrices as well conditioned as a Jacobian."""
+    a, b, c, d, e, f, g, h, i = matrices.reshape(-1, 9).T.copy()
+    cofactors = np.array([
+        e * i - f * h, c * h - b * i, b * f - c * e,
+        f * g - d * i, a * i - c * g, c * d - a * f,
+        d * h - e * g, b * g - a * h, a * e - b * d,
+    ])  # fmt: skip
+    cofactors /= a * cofactors[0] + b * cofactors[3] + c * cofactors[6]
+    return np.ascontiguousarray(cofactors.T).reshape(matrices.shape)
+
+
 def inverted_definite(matrices: Array) -> Array:
     """Of positive definite matrices, which need no pivoting.
 

@@ -11,6 +11,7 @@ import numpy as np
 from .approximations import APPROXIMATIONS, Approximation
 from .arrays import Array, applied, congruent, inverted, inverted_definite, symmetrised, transposed
 from .groups.group import MatrixGroup
+from .groups.poses import SE3, inverted_jacobians
 
 ANCHOR_TIE = 1e-6
 """Sources within this ratio of information are tied, so that rounding never picks the anchor."""
@@ -47,7 +48,8 @@ def fuse_about(
     """Step 2: the product of the sources in exponential coordinates about `point`."""
     offsets = offsets_about(group, point, means)
     # The inverse of the paper's J⁻¹ Σ J⁻ᵀ, in a form that also holds for singular information.
-    jacobians = inverted(approximation.inverse_jacobian(group, offsets))
+    invert = inverted_jacobians if group is SE3 else inverted
+    jacobians = invert(approximation.inverse_jacobian(group, offsets))
     return _product(offsets, transposed(jacobians) @ informations @ jacobians)
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..arrays import Array, applied
+from ..arrays import Array, applied, inverted_3x3
 from .group import MEMBERSHIP_TOLERANCE, MatrixGroup
 from .rotations import SO3, SO3_BASIS, rotation_series
 
@@ -85,6 +85,12 @@ def _coupling(tangent: Array) -> Array:
     along = np.einsum("...i,...i->...", shift, turn)[..., None, None]
     radial = (s3 - 2.0 * s4) * w + (3.0 * s5 - s4) * (w @ w)
     return np.asarray(-s2 * p + s3 * (w @ p + p @ w) + along * radial)
+
+
+def inverted_jacobians(jacobians: Array) -> Array:
+    """Of SE(3), whose Jacobians and their approximations are all `[[D, C], [0, D]]`."""
+    diagonal = inverted_3x3(jacobians[..., :3, :3])
+    return _triangular(diagonal, -diagonal @ jacobians[..., :3, 3:] @ diagonal)
 
 
 def _triangular(diagonal: Array, corner: Array) -> Array:
