@@ -7,11 +7,13 @@ from functools import cache
 from typing import Any
 
 from ..core.kernels import refine_se3, refine_so3
+from ..core.kernels.binding import plain_binder
+from ..core.kernels.chunks import in_whole_chunks
 from ..core.kernels.compiler import backend, numba_is_wanted
-from ..core.kernels.machine_code import is_built, machine_code
+from ..core.kernels.machine_code import binder, is_built, machine_code
 from .estimator import EngineKernels
-from .intake.kernels.reading import store_sample
-from .intake.kernels.records import empty_buffers, empty_readings, empty_rows
+from .intake.kernels.records import empty_buffers, empty_reader
+from .intake.kernels.storing import store_sample
 from .snapshot.kernels import records as snapshot
 from .snapshot.kernels.epoch import fuse_epoch
 from .tracking.kernels import records as tracking
@@ -20,29 +22,36 @@ from .tracking.kernels.sequence import advance
 from .tracking.kernels.smoothing import empty_backward, smooth_back
 
 REFINEMENTS = {"se3": refine_se3.refine_problem, "so3": refine_so3.refine_problem}
-PLAIN = EngineKernels("numpy", store_sample, fuse_epoch, advance, estimate_at, smooth_back)
+PLAIN = EngineKernels(
+    "numpy",
+    store_sample=plain_binder(store_sample),
+    fuse_epoch=plain_binder(fuse_epoch),
+    advance=plain_binder(advance),
+    estimate_at=plain_binder(estimate_at),
+    smooth_back=plain_binder(smooth_back),
+)
 
 
 def _signatures(mode: str) -> dict[Callable[..., Any], tuple[Any, ...]]:
     """The entry points of `snapshot`, `track` or `smooth`, with examples of their arguments."""
     buffers = empty_buffers(1, 1)
-    intake = "in1", "out1", "int", "int", empty_readings(1), empty_rows(1), *buffers
+    intake = empty_reader(1), buffers, "in1", "out1", "int", "int"
     if mode == "snapshot":
         arrays = snapshot.empty_options(1), buffers, snapshot.empty_memory(1)
         return {
             store_sample: intake,
-            fuse_epoch: ("int", *arrays, snapshot.empty_scratch(1), "out1"),
+            fuse_epoch: (*arrays, snapshot.empty_scratch(1), "int", "out1"),
         }
-    size = tracking.SOURCE_BLOCKS
+    size = in_whole_chunks(tracking.SOURCE_BLOCKS)
     model, belief = tracking.empty_model(1), tracking.empty_belief(1, size)
     checkpoints, scratch = tracking.empty_checkpoints(belief), tracking.empty_scratch(size)
     signatures: dict[Callable[..., Any], tuple[Any, ...]] = {
         store_sample: intake,
-        advance: ("int", "int", model, buffers, belief, checkpoints, scratch),
-        estimate_at: ("int", model, belief, scratch, "out1"),
+        advance: (model, buffers, belief, checkpoints, scratch, "int", "int"),
+        estimate_at: (model, belief, scratch, "int", "out1"),
     }
     if mode == "smooth":
-        signatures[smooth_back] = ("out2", "int", empty_backward(size), "out2")
+        signatures[smooth_back] = (empty_backward(size), "out2", "int", "out2")
     return signatures
 
 
@@ -57,7 +66,7 @@ def fastest_kernels(mode: str = "snapshot") -> EngineKernels:
     if not numba_is_wanted() or not (is_ready(mode) or backend() == "numba"):
         return PLAIN
     entries: dict[str, Any] = {
-        function.__name__: machine_code(function, *arguments)
+        function.__name__: binder(function, *arguments)
         for function, arguments in _signatures(mode).items()
     }
     return PLAIN._replace(backend="numba", refinement=refinement_for, **entries)

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable
+from functools import lru_cache
 from math import erfc, exp, gamma, sqrt
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.kernels.binding import Binder
 from .intake.source import Arrival, Warn
 from .samples import AXES, Estimate
 from .settings import Settings
@@ -23,11 +25,11 @@ class EngineKernels(NamedTuple):
     """The stages' entry points. Those of another mode may be plain in a compiled set."""
 
     backend: str
-    store_sample: Callable[..., int]
-    fuse_epoch: Callable[..., int]
-    advance: Callable[..., int]
-    estimate_at: Callable[..., int]
-    smooth_back: Callable[..., None]
+    store_sample: Binder
+    fuse_epoch: Binder
+    advance: Binder
+    estimate_at: Binder
+    smooth_back: Binder
     refinement: Callable[[str], Callable[..., bool]] | None = None
     """Gives the compiled kernel of `refined` for a group's name."""
 
@@ -134,6 +136,7 @@ def gate_thresholds(probability: float) -> Array:
     return thresholds
 
 
+@lru_cache
 def _quantile(freedom: int, tail: float) -> float:
     """Of χ², by bisection. SciPy has it, but would add a quarter to the node's memory."""
     if not tail:

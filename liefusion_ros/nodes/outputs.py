@@ -15,17 +15,18 @@ from .topics import QOS, message_class
 
 
 class Outputs:
-    """Publishes bytes. The first topic always goes out, the others when someone listens."""
+    """Publishes bytes. The first topic always goes out, the others when someone listens.
+
+    It calls the publishers' handles, since rclpy's wrappers cost more than the calls themselves.
+    """
 
     def __init__(self, node: Node, engine: Engine) -> None:
         settings = engine.settings
         self._engine = engine
-        self.publishers: list[Any] = []
 
         def output(name: str, kind: str) -> tuple[Any, Encode]:
             publisher = node.create_publisher(message_class(kind), f"~/{name}", QOS["reliable"])
-            self.publishers.append(publisher)
-            return publisher, encoder(kind, settings.world_frame, settings.base_frame)
+            return publisher.handle, encoder(kind, settings.world_frame, settings.base_frame)
 
         kinds = ("pose", "orientation") if settings.group == "se3" else ("orientation",)
         self._main, *self._others = [output(kind, kind) for kind in kinds]
@@ -36,24 +37,23 @@ class Outputs:
             if settings.publish_tf
             else None
         )
-        self.publishers += [self._tf] if self._tf else []
 
     def publish(self, estimates: Sequence[Estimate]) -> None:
         """Call it after every message, since odometry alone can make a transform due."""
         for estimate in estimates:
             publisher, encode = self._main
-            publisher.publish(encode(estimate.stamp_ns, estimate.values))
+            publisher.publish_raw(encode(estimate.stamp_ns, estimate.values))
             for publisher, encode in self._others:
                 if publisher.get_subscription_count():
-                    publisher.publish(encode(estimate.stamp_ns, estimate.values))
+                    publisher.publish_raw(encode(estimate.stamp_ns, estimate.values))
             publisher, encode = self._odometry
             if publisher.get_subscription_count():
-                publisher.publish(encode(estimate.stamp_ns, estimate.values, estimate.twist))
+                publisher.publish_raw(encode(estimate.stamp_ns, estimate.values, estimate.twist))
             if self._fix:
                 publisher, encode = self._fix
                 is_heard = publisher.get_subscription_count()
                 if is_heard and (fix := self._engine.fix_for(estimate)) is not None:
-                    publisher.publish(encode(estimate.stamp_ns, fix))
+                    publisher.publish_raw(encode(estimate.stamp_ns, fix))
         if self._tf:
             for transform in self._engine.transforms_due():
                 self._tf.publish(encode_transforms([transform]))

@@ -14,7 +14,7 @@ from tempfile import TemporaryDirectory
 
 from ..core.kernels.compiler import cache_folder, numba_is_wanted
 from ..core.kernels.machine_code import is_built
-from ..fusion.backends import PLAIN, REFINEMENTS, EngineKernels, fastest_kernels, is_ready
+from ..fusion.backends import REFINEMENTS, EngineKernels, fastest_kernels, is_ready
 
 
 def load_kernels(group: str, mode: str = "snapshot") -> EngineKernels:
@@ -56,7 +56,7 @@ class Warmup:
 
     def _work(self) -> None:
         with ExitStack() as cleanup:
-            if cache_folder(PLAIN.fuse_epoch) is None:
+            if cache_folder(REFINEMENTS[self._group]) is None:
                 self._say("the kernel cache cannot be written: set LIEFUSION_CACHE_DIR to keep it")
                 try:
                     os.environ["LIEFUSION_CACHE_DIR"] = cleanup.enter_context(TemporaryDirectory())

@@ -19,6 +19,8 @@ from typing import Any, TypeVar
 
 import numpy
 
+from .binding import is_lasting
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Fused multiply-add is the only liberty taken with floating point, so NaN checks keep working.
@@ -29,6 +31,8 @@ _unregistered: list[tuple[Callable[..., Any], bool]] = []
 _for_lanes: dict[Callable[..., Any], Callable[..., Any]] = {}
 _in_loops: dict[Callable[..., Any], Callable[..., Any]] = {}
 _lock = threading.Lock()
+_NUMBA_TYPES = ("binding.py", "lanes.py", "references.py")
+"""Files that shape the code of kernels which do not import them."""
 _RELATIVE_IMPORT = re.compile(r"^from (\.+)([\w.]*) import ([\w, ]*)", re.MULTILINE)
 
 
@@ -117,7 +121,7 @@ def cache_folder(function: Callable[..., Any]) -> Path | None:
 @cache
 def _digest(start: Path) -> str:
     texts: dict[Path, str] = {}
-    unread = [start]
+    unread = [start, *(Path(__file__).with_name(name) for name in _NUMBA_TYPES)]
     while unread:
         # Edits to how kernels are compiled change no kernel, but for the options.
         if (path := unread.pop()) in texts or not path.is_file() or path.samefile(__file__):
@@ -174,19 +178,20 @@ def _cache_files(function: Callable[..., Any], folder: Path) -> list[Path]:
 
 
 def _inventory(function: Callable[..., Any], folder: Path) -> str:
-    return repr([(path.name, _checksum(path)) for path in _cache_files(function, folder)])
+    return repr([(path.name, checksum(path)) for path in _cache_files(function, folder)])
 
 
-def _checksum(path: Path) -> int:
-    return zlib.crc32(path.read_bytes())
+def checksum(path: Path) -> str:
+    return f"{zlib.crc32(path.read_bytes()):08x}"
 
 
 def compiled(function: Callable[..., Any], *arguments: str | Any, is_brief: bool = False) -> Any:
     """`function` as machine code for one signature.
 
     An argument is `int`, `float`, `in<rank>` or `out<rank>` (a contiguous float64 array that is
-    only read, or also written), a tuple of those, or a value of the type that will be passed. A
-    brief function allocates nothing and keeps the interpreter's lock, which makes calls cheaper.
+    only read, or also written), a tuple of those, or a value of the type that will be passed. For a
+    named tuple of arrays, its `Address` will be passed. A brief function allocates nothing and
+    keeps the interpreter's lock, which makes calls cheaper.
     """
     import numba
 
@@ -233,6 +238,10 @@ def unchecked(dispatcher: Any) -> Any:
 def _numba_type(argument: str | Any) -> Any:
     import numba
 
+    from .references import Reference
+
+    if is_lasting(argument):
+        return Reference(numba.typeof(argument))
     if type(argument) is tuple:
         return numba.types.Tuple([_numba_type(item) for item in argument])
     if not isinstance(argument, str):

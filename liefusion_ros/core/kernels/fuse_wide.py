@@ -8,8 +8,9 @@ import numpy as np
 
 from ..arrays import Array
 from . import branchless, fuse_se3, fuse_so3, refine_se3, refine_so3  # noqa: F401
+from .chunks import WIDTH, chunks_of
 from .compiler import inlined
-from .lanes import WIDTH, as_lanes, gather, in_all_lanes, prefetch, scatter
+from .lanes import gather, in_all_lanes, prefetch, scatter
 
 Batch = tuple[Array, Array, Array, Array]
 """The means, the covariances and the two results."""
@@ -31,7 +32,7 @@ def _fuse_by_eights(
     size = of_mean + of_covariance
     # Room for the sources and the result, starting on a cache line.
     memory = np.empty(WIDTH * (size * (count + 1) + 1))
-    lanes = as_lanes(memory[-(memory.ctypes.data // 8) % WIDTH :])
+    lanes = chunks_of(memory[-(memory.ctypes.data // 8) % WIDTH :])
     sources, result = lanes[: size * count], lanes[size * count :]
     no_information_vector = np.zeros(6)
     for block in range(0, problems, WIDTH):

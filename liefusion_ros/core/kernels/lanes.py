@@ -1,4 +1,4 @@
-"""A Numba number type that is eight floats at once, one for each of eight problems.
+"""A Numba number type that is eight floats at once, one for each of eight problems or columns.
 
 A kernel that is given these in place of floats becomes vector code as it stands. Only what branches
 on a value needs a second version, in `branchless`.
@@ -16,9 +16,17 @@ from numba import types
 from numba.core import cgutils
 from numba.core.typeconv import Conversion
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
-from numba.extending import intrinsic, lower_builtin, lower_cast, models, overload, register_model
+from numba.extending import (
+    intrinsic,
+    lower_builtin,
+    lower_cast,
+    models,
+    overload,
+    register_model,
+    type_callable,
+)
 
-WIDTH = 8
+from .chunks import WIDTH, chunks_of
 
 
 class _Lanes(types.Type):
@@ -129,22 +137,20 @@ def in_all_lanes(_: Any, flags: Any) -> Any:
     return types.boolean(FLAGS), emit
 
 
-@intrinsic
-def as_lanes(_: Any, floats: Any) -> Any:
-    """A view of a flat array whose element `WIDTH · i + lane` is lane `lane` of number `i`."""
-    kind = types.Array(NUMBERS, 1, "C", aligned=False)
+_CHUNKS = types.Array(NUMBERS, 1, "C", aligned=False)
+type_callable(chunks_of)(lambda _: lambda floats: _CHUNKS)
 
-    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        source = context.make_array(floats)(context, builder, values[0])
-        view, size = context.make_array(kind)(context, builder), source.itemsize.type(8 * WIDTH)
-        shape = [builder.sdiv(source.nitems, size.type(WIDTH))]
-        data = builder.bitcast(source.data, view.data.type)
-        context.populate_array(
-            view, data=data, shape=shape, strides=[size], itemsize=size, meminfo=None
-        )
-        return view._getvalue()
 
-    return kind(floats), emit
+@lower_builtin(chunks_of, types.Array)
+def _as_chunks(context: Any, builder: Any, call: Any, values: Any) -> Any:
+    source = context.make_array(call.args[0])(context, builder, values[0])
+    view, size = context.make_array(_CHUNKS)(context, builder), source.itemsize.type(8 * WIDTH)
+    shape = [builder.sdiv(source.nitems, size.type(WIDTH))]
+    data = builder.bitcast(source.data, view.data.type)
+    context.populate_array(
+        view, data=data, shape=shape, strides=[size], itemsize=size, meminfo=None
+    )
+    return view._getvalue()
 
 
 @intrinsic

@@ -21,8 +21,10 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from .binding import Binder, compiled_binder, plain_binder
 from .compiler import (
     cache_folder,
+    checksum,
     compiled,
     is_cached,
     processor_features,
@@ -53,6 +55,13 @@ def machine_code(function: Callable[..., Any], *arguments: Any) -> Callable[...,
     return unchecked(compiled(function, *arguments, is_brief=True))
 
 
+def binder(function: Callable[..., Any], *arguments: Any) -> Binder:
+    """The `machine_code` of a function whose first arguments are lasting."""
+    entry = machine_code(function, *arguments)
+    # With NUMBA_DISABLE_JIT it is still the Python function.
+    return plain_binder(entry) if entry is function else compiled_binder(entry)
+
+
 @cache
 def _processor() -> str:
     is_recent = platform.machine() == "x86_64" and processor_features() >= _X86_64_V3
@@ -66,15 +75,11 @@ def _module_path(function: Callable[..., Any]) -> Path | None:
     return folder / f"{function.__name__}_{key}{EXTENSION_SUFFIXES[0]}"
 
 
-def _checksum(path: Path) -> bytes:
-    return hashlib.sha256(path.read_bytes()).digest()
-
-
 def _is_intact(path: Path | None) -> bool:
     """Loading a module that a power cut has left short would kill the process."""
     try:
-        return path is not None and path.with_suffix(".sha256").read_bytes() == _checksum(path)
-    except OSError:
+        return path is not None and path.with_suffix(".crc").read_text() == checksum(path)
+    except (OSError, ValueError):
         return False
 
 
@@ -110,7 +115,7 @@ def _build(function: Callable[..., Any], arguments: tuple[Any, ...], path: Path)
         module.export("entry", signature_for(arguments))(function)
         module.compile()
         Path(folder, path.name).replace(path)
-        path.with_suffix(".sha256").write_bytes(_checksum(path))
+        path.with_suffix(".crc").write_text(checksum(path))
 
 
 def _load(path: Path) -> Callable[..., Any]:

@@ -20,7 +20,7 @@ from ...formats.recording import Recording, Topic
 from ...fusion import Sample
 from ...fusion.intake.frames import FrameTree
 from ...fusion.intake.geodesy import Geodesy
-from ...fusion.intake.kernels.reading import SENTINEL_VARIANCE, ZERO_VARIANCE
+from ...fusion.intake.kernels.covariances import SENTINEL_VARIANCE, ZERO_VARIANCE
 from ...fusion.samples import AXES, RATE_WITH_COVARIANCE, TWIST_ONLY
 from ...fusion.settings import RATE_TYPES, carried_axes
 from ..tf import is_static_tf, robot_namespace, tf_topics

@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 from ...core.arrays import Array
 from ...core.kernels.blocks import ZERO3
 from ...fusion.intake.jumps import BACK_AND_FORTH, JumpHistory, size_in_words
-from ...fusion.intake.kernels.reading import SENTINEL_VARIANCE, ZERO_VARIANCE
+from ...fusion.intake.kernels.covariances import SENTINEL_VARIANCE, ZERO_VARIANCE
 from ...fusion.samples import POSE_ONLY
 from ...fusion.settings import Settings
 from ...fusion.snapshot.kernels.jumps import AT_ZERO, Pace, Step, judged

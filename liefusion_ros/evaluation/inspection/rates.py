@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...core.arrays import Array
-from ...fusion.intake.kernels.reading import SENTINEL_VARIANCE, ZERO_VARIANCE
+from ...fusion.intake.kernels.covariances import SENTINEL_VARIANCE, ZERO_VARIANCE
 from ...fusion.samples import AXES, TWIST_ONLY, Sample
 from ...fusion.settings import carried_axes
 from .values import BLOCK, axis_names, share

@@ -9,12 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.arrays import Array, transposed
-from ...fusion.intake.kernels.reading import (
-    PERFECT_VARIANCE,
-    ROUNDING,
-    SENTINEL_VARIANCE,
-    ZERO_VARIANCE,
-)
+from ...fusion.intake.kernels.covariances import ROUNDING, SENTINEL_VARIANCE, ZERO_VARIANCE
+from ...fusion.intake.kernels.storing import PERFECT_VARIANCE
 from ...fusion.samples import AXES, Sample
 from ...fusion.settings import ORIENTATION_TYPES, TYPES_WITHOUT_COVARIANCE
 from .jumps import JumpSurvey

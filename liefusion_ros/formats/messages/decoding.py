@@ -12,7 +12,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from liefusion_ros.formats.messages.layouts import layout_of
 from liefusion_ros.fusion.samples import Sample, Transform
@@ -139,13 +138,13 @@ def decoder(source_type: str, encoding: str = "cdr") -> Callable[[bytes], Sample
             raise MalformedMessage(f"the message is cut short at {len(data)} of {shape.size} bytes")
         seconds, nanoseconds = shape.stamp(data, shape.stamp_start)
         # The slice is a fresh object, so it is aligned whatever the frame ids' lengths.
-        values = frombuffer(data[shape.values])
+        doubles = data[shape.values]
         if shape.swapped:
-            values = frombuffer(values.byteswap().tobytes())
+            doubles = frombuffer(doubles).byteswap().tobytes()
         if is_fix:
-            values = _fix_values(data, shape, values)
+            doubles = _fix_doubles(data, shape, doubles)
         stamp_ns = seconds * 1_000_000_000 + nanoseconds
-        return Sample(stamp_ns, values, shape.frame_id, shape.child_frame_id)
+        return Sample(stamp_ns, frombuffer(doubles), shape.frame_id, shape.child_frame_id)
 
     return decode
 
@@ -165,11 +164,11 @@ class _Shape:
     size: int
 
 
-def _fix_values(data: bytes, shape: _Shape, doubles: NDArray[np.float64]) -> NDArray[np.float64]:
+def _fix_doubles(data: bytes, shape: _Shape, doubles: bytes) -> bytes:
     """A NavSatFix's doubles between its status and the type of its covariance."""
     (status,) = _INT8.unpack_from(data, _FRAMES_START + len(shape.frame_bytes))
     covariance_type = data[shape.values.stop]
-    return np.frombuffer(_DOUBLE.pack(status) + doubles.tobytes() + _DOUBLE.pack(covariance_type))
+    return _DOUBLE.pack(status) + doubles + _DOUBLE.pack(covariance_type)
 
 
 def transforms_decoder(encoding: str = "cdr") -> Callable[[bytes], list[Transform]]:

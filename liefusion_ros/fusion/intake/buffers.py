@@ -2,26 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from ...core.arrays import Array
+from ..estimator import EngineKernels
 from ..kernels.axes import ALL_AXES, ROTATION, Record, axes_of, group_axes, mask_of
 from ..kernels.conventions import Convention
 from ..samples import AXES, FIX, ORIENTATION_WITH_COVARIANCE, POSE_ONLY, POSE_WITH_COVARIANCE
 from ..settings import RATE_TYPES, Settings, SourceSettings, carried_axes
 from .geodesy import Geodesy
-from .kernels.reading import (
-    SENTINEL_VARIANCE,
-    ZERO_VARIANCE,
-    Outcome,
-    is_suddenly_perfect,
-    keep,
-    store_sample,
-)
-from .kernels.records import Buffers, empty_buffers, empty_readings, empty_rows
+from .kernels.covariances import SENTINEL_VARIANCE, ZERO_VARIANCE
+from .kernels.records import Buffers, Outcome, empty_buffers, empty_reader
 from .kernels.ring import buffer_of, insert, is_full, last_until, row_at
+from .kernels.storing import is_suddenly_perfect, keep
 from .source import Arrival, Source
 
 _MOTION_STDDEV = (1e-3,) * 6
@@ -38,14 +33,18 @@ class SampleBuffers:
     def __init__(self, settings: Settings, sources: Sequence[Source], keep_all: bool) -> None:
         self.arrays = empty_buffers(len(sources), settings.kept_samples)
         self.geodesy = Geodesy(settings.datum)
-        self.store_sample: Callable[..., int] = store_sample
         self._keep_all = keep_all
         self._is_tracking, self._carries = settings.mode == "track", bool(settings.motion_source)
         self._doubts: dict[int, tuple[int, int]] = {}
         """By source, the stamps of its last good sample and of the first marked one after it."""
-        self._readings, self._incoming = empty_readings(len(sources)), empty_rows(1)
+        self._reader = empty_reader(len(sources))
+        self._readings, self._incoming = self._reader
         for reading, source in zip(self._readings, sources, strict=True):
             _describe(reading, source.settings, settings)
+
+    def use_kernels(self, kernels: EngineKernels) -> None:
+        self._kernels = kernels
+        self._store_sample = kernels.store_sample(self._reader, self.arrays)
 
     def store(self, arrival: Arrival) -> bool:
         """Check a placed sample and keep it. Returns False, and counts it, if it is unusable."""
@@ -57,11 +56,7 @@ class SampleBuffers:
             return False
         if self._keep_all:
             self._make_room(source.index)
-        rings, rows = self.arrays
-        outcome = self.store_sample(
-            values, arrival.frames, arrival.stamp_ns, source.index,
-            self._readings, self._incoming, rings, rows,
-        )  # fmt: skip
+        outcome = self._store_sample(values, arrival.frames, arrival.stamp_ns, source.index)
         if outcome and outcome == Outcome.SUDDEN_MARKS and self._believes_marks(source):
             is_motion = bool(self._readings[source.index]["is_motion"])
             outcome = keep(self._incoming[0], self.arrays, source.index, is_motion)
@@ -125,6 +120,7 @@ class SampleBuffers:
             for source, count in enumerate(rings["count"]):
                 grown[source, :count] = rows[source, :count]
             self.arrays = Buffers(rings, grown)
+            self.use_kernels(self._kernels)
 
     def _warn_of_missing_axes(self, arrival: Arrival) -> None:
         """For a first sample that measures less than the settings ask for."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from bisect import bisect_left
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 from ...core.kernels.poses import IDENTITY_POSE, Pose, between, compose
@@ -40,9 +41,13 @@ class _Edge:
     stamps: list[int] = field(default_factory=list)
     values: list[tuple[float, ...]] = field(default_factory=list)
 
+    @cached_property
+    def _for_ever(self) -> Lookup:
+        return Lookup(pose_from_values(self.values[0]))
+
     def at(self, stamp_ns: int) -> Lookup:
         if self.is_static:
-            return Lookup(pose_from_values(self.values[0]))
+            return self._for_ever
         index = bisect_left(self.stamps, stamp_ns)
         if index == len(self.stamps):
             return Lookup(pose_from_values(self.values[-1]), False, stamp_ns - self.stamps[-1])

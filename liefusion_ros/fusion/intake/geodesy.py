@@ -6,6 +6,7 @@ kilometre from the datum, which is ignored.
 
 from __future__ import annotations
 
+import struct
 from math import inf, isfinite, isinf, isnan, nan
 from typing import TYPE_CHECKING
 
@@ -13,7 +14,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels.conventions import UNMEASURED_VARIANCE
-from ..samples import POSE_WITH_COVARIANCE
 
 if TYPE_CHECKING:
     from pyproj import Transformer
@@ -29,6 +29,8 @@ _STATUS_FIX, _COVARIANCE_UNKNOWN, _COVARIANCE_KNOWN = 0, 0, 3
 # Where the position's 3×3 covariance lies in a pose with its 6×6 one.
 _POSITION_BLOCK = [7 + 6 * row + column for row in range(3) for column in range(3)]
 _POSITION_FIELDS = np.array([0, 1, 2, *_POSITION_BLOCK])
+_AS_POSE = struct.Struct("=3d32x" + "3d24x" * 3 + "144x")
+"""Those fields, with zeros for the others."""
 
 
 class Geodesy:
@@ -79,9 +81,7 @@ class Geodesy:
 
         is_assumed = _complete(covariance, covariance_type == _COVARIANCE_UNKNOWN, has_altitude)
         self.assumed_covariance |= is_assumed and not has_stddev
-        pose = np.zeros(POSE_WITH_COVARIANCE)
-        pose[_POSITION_FIELDS] = (*position, *covariance)
-        return pose
+        return np.frombuffer(bytearray(_AS_POSE.pack(*position, *covariance)))
 
     def to_fix(self, estimate_values: NDArray[np.float64]) -> NDArray[np.float64] | None:
         """A fused pose as a fix. None without a datum, or while x or y is not measured."""

@@ -91,7 +91,10 @@ class Snapshot:
         self._workspace.configure(settings)
 
     def use_kernels(self, kernels: EngineKernels) -> None:
-        self._fuse_epoch, self._refinement = kernels.fuse_epoch, kernels.refinement
+        workspace, self._refinement = self._workspace, kernels.refinement
+        self._fuse_epoch = kernels.fuse_epoch(
+            workspace.options, self._buffers, workspace.memory, workspace.scratch
+        )
 
     def contribution(self, index: int) -> Contribution:
         term, totals = self._workspace.scratch.terms[index], self._workspace.memory.totals[index]
@@ -125,9 +128,7 @@ class Snapshot:
     def _fuse(self, epoch: int) -> Estimate | None:
         workspace, progress = self._workspace, self.progress
         out = np.empty(POSE_WITH_COVARIANCE + SOURCE_COLUMNS * len(self._sources))
-        result = self._fuse_epoch(
-            epoch, workspace.options, self._buffers, workspace.memory, workspace.scratch, out
-        )
+        result = self._fuse_epoch(epoch, out)
         if result == JUMPED:
             result = self._fuse_after_jumps(epoch, out)
         estimate = self._estimate(epoch, out, result)
@@ -155,16 +156,15 @@ class Snapshot:
 
     def _fuse_after_jumps(self, epoch: int, out: Array) -> int:
         workspace, memory = self._workspace, self._workspace.memory
-        arguments = epoch, workspace.options, self._buffers, memory, workspace.scratch, out
         totals, result = memory.totals.copy(), JUMPED
         while result == JUMPED:
             self._jumps.respond()
-            result = self._fuse_epoch(*arguments)
+            result = self._fuse_epoch(epoch, out)
         if Role.REALIGNING in memory.alignments["role"]:
             # That was the epoch without those sources. With them it may have more axes.
             align_again(workspace, self._estimate(epoch, out, result), result & ALL_AXES)
             memory.totals[:] = totals
-            result = self._fuse_epoch(*arguments)
+            result = self._fuse_epoch(epoch, out)
         return result
 
     def _fuse_and_refine(self, epoch: int) -> Estimate | None:

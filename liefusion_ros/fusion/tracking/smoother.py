@@ -59,8 +59,8 @@ class Smoother(Tracker):
         self._scratch = empty_scratch(self._size, tape_rows)
 
     def use_kernels(self, kernels: EngineKernels) -> None:
-        super().use_kernels(kernels)
-        self._smooth_back = kernels.smooth_back
+        """They are bound for each pass, since the buffers move when they grow."""
+        self._kernels = kernels
 
     def _filter(self, arrival: Arrival) -> None:
         """Samples stay in the buffers until the end."""
@@ -97,12 +97,14 @@ class Smoother(Tracker):
     def _find_start(self, epochs: list[int]) -> None:
         """Filter until the pose has been known for a while, and put it before the first sample."""
         restarts, initial = self._restarts(epochs), len(self._sources)
-        model, belief, scratch = self._model, self._belief, empty_scratch(self._size)
-        arguments = model, self._buffers.arrays, belief, self._checkpoints, scratch
+        without_tape = empty_scratch(self._size)
+        advance = self._kernels.advance(
+            self._model, self._buffers.arrays, self._belief, self._checkpoints, without_tape
+        )
         end_ns = epochs[0]
         while end_ns < epochs[-1] and not 0 < restarts.known_ns < end_ns - _OPENING_NS:
             end_ns = min(end_ns + _OPENING_NS // 4, epochs[-1])
-            while self._advance(NONE, end_ns, *arguments):
+            while advance(NONE, end_ns):
                 restarts.review()
         if restarts.start is None:
             return
@@ -119,6 +121,7 @@ class Smoother(Tracker):
             start["covariance"][-1] = min(start["covariance"][-1], _LOOSE * out[TWIST - 1])
 
     def _forward(self, run: _Run, *on_notice: Callable[[], None]) -> list[_Stretch]:
+        super().use_kernels(self._kernels)
         self._belief.words[:] = first_belief(self._model, self._size).words
         stretches, done = [], 0
         while done < len(run.epochs):
@@ -128,28 +131,25 @@ class Smoother(Tracker):
 
     def _backward(self, run: _Run, stretches: list[_Stretch]) -> None:
         belief, scratch, method = self._belief, self._scratch, int(self._model.fusion[0]["method"])
-        last_words, backward = belief.words.copy(), empty_backward(self._size)
+        last_words = belief.words.copy()
+        smooth_back = self._kernels.smooth_back(empty_backward(self._size))
         for words, first in reversed(stretches):
             belief.words[:] = words
             end = self._filter_stretch(run, first)
             tape = scratch.tape[: scratch.tape_length[0]]
-            self._smooth_back(tape, method, backward, run.outs[first:end])
+            smooth_back(tape, method, run.outs[first:end])
         belief.words[:] = last_words
 
     def _filter_stretch(self, run: _Run, first: int, *on_notice: Callable[[], None]) -> int:
         """Filter until the tape is full. Returns the next epoch's index."""
-        model, belief, scratch = self._model, self._belief, self._scratch
-        arguments = model, self._buffers.arrays, belief, self._checkpoints, scratch
-        scratch.tape_length[0] = 0
+        self._scratch.tape_length[0] = 0
         for index in range(first, len(run.epochs)):
             epoch = run.epochs[index]
-            while stop := self._advance(NONE, epoch, *arguments):
+            while stop := self._advance(NONE, epoch):
                 if stop == Stop.TAPE_FULL:
                     return index
                 for review in on_notice:
                     review()
             if index < len(run.outs):
-                run.results[index] = self._estimate_at(
-                    epoch, model, belief, scratch, run.outs[index]
-                )
+                run.results[index] = self._estimate_at(epoch, run.outs[index])
         return len(run.epochs)

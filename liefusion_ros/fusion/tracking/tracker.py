@@ -51,19 +51,21 @@ class Tracker:
         self.clear()
 
     def add(self, arrival: Arrival) -> None:
+        source, stamp_ns = arrival.source, arrival.stamp_ns
         if not self._is_started:
-            self.restart(arrival.stamp_ns)
-        if arrival.source is self._trigger:
-            self._schedule.add(arrival.stamp_ns)
-        if self._gathered and self._present_ns >= self._gathered_until_ns:
-            self._take_gathered()
-        age_ns = self._present_ns - arrival.stamp_ns
+            self.restart(stamp_ns)
+        if source is self._trigger:
+            self._schedule.add(stamp_ns)
+        age_ns = self._present_ns - stamp_ns
         if age_ns < 0:
-            self._present_ns = arrival.stamp_ns
-        if 0 < _GATHERED_PERIODS * arrival.source.period_ns < min(age_ns, _FAST_AND_LATE_NS):
+            self._present_ns = stamp_ns
+            if self._gathered and stamp_ns >= self._gathered_until_ns:
+                # Going back to the oldest takes in all later samples, and so this one too.
+                arrival, self._gathered = self._gathered, None
+        elif 0 < _GATHERED_PERIODS * source.period_ns < min(age_ns, _FAST_AND_LATE_NS):
             self._gather(arrival, age_ns)
-        else:
-            self._filter(arrival)
+            return
+        self._filter(arrival)
 
     def _gather(self, arrival: Arrival, age_ns: int) -> None:
         """Going back for each sample of a fast, late source would outrun the processor."""
@@ -71,12 +73,6 @@ class Tracker:
             self._gathered_until_ns = self._present_ns + min(age_ns, _FAST_AND_LATE_NS) // 4
         if self._gathered is None or arrival.stamp_ns < self._gathered.stamp_ns:
             self._gathered = arrival
-
-    def _take_gathered(self) -> None:
-        """Going back to the oldest takes in all the others, which are in the buffers."""
-        oldest, self._gathered = self._gathered, None
-        if oldest is not None:
-            self._filter(oldest)
 
     def release(self, now_ns: int, wait: bool = True) -> list[Estimate]:
         estimates = []
@@ -88,6 +84,9 @@ class Tracker:
         return estimates
 
     def finish(self) -> list[Estimate]:
+        if self._gathered:
+            self._filter(self._gathered)
+            self._gathered = None
         return []
 
     def restart(self, stamp_ns: int) -> None:
@@ -103,6 +102,7 @@ class Tracker:
         self._counts_before += np.column_stack([sources["fused"], sources["gated"]])
         self._belief.words[:] = first_belief(self._model, self._size).words
         self._checkpoints.stamps[:] = NONE
+        self._checkpoints.went_back_at[:] = 0
         self._reports: Array | None = None
         self._gathered = None
         self._present_ns = self._gathered_until_ns = 0
@@ -115,7 +115,11 @@ class Tracker:
         configure(self._model, settings)
 
     def use_kernels(self, kernels: EngineKernels) -> None:
-        self._advance, self._estimate_at = kernels.advance, kernels.estimate_at
+        model, belief, scratch = self._model, self._belief, self._scratch
+        self._estimate_at = kernels.estimate_at(model, belief, scratch)
+        self._advance = kernels.advance(
+            model, self._buffers.arrays, belief, self._checkpoints, scratch
+        )
 
     def contribution(self, index: int) -> Contribution:
         source, (fused, gated) = self._belief.sources[index], self._counts_before[index].tolist()
@@ -131,20 +135,17 @@ class Tracker:
         )
 
     def _filter(self, arrival: Arrival) -> None:
-        model, buffers, belief = self._model, self._buffers.arrays, self._belief
         index, stamp_ns = arrival.source.index, arrival.stamp_ns
-        while stop := self._advance(
-            index, stamp_ns, model, buffers, belief, self._checkpoints, self._scratch
-        ):
+        while stop := self._advance(index, stamp_ns):
             if stop == Stop.TOO_LATE:
                 arrival.source.drop("too_late")
-                return
-            self._watch.review()
+            else:
+                self._watch.review()
             index, stamp_ns = NONE, LATEST_NS
 
     def _estimate(self, epoch: int) -> Estimate | None:
         out = np.empty(self._width)
-        result = self._estimate_at(epoch, self._model, self._belief, self._scratch, out)
+        result = self._estimate_at(epoch, out)
         return self._counted(epoch, out, result) if result else None
 
     def _counted(self, epoch: int, out: Array, result: int) -> Estimate:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +46,22 @@ RING = np.dtype([("start", "i8"), ("count", "i8")])
 """Which of a source's rows are in use."""
 
 
+class Outcome(IntEnum):
+    """But for the first, the names are those of `DROP_REASONS`."""
+
+    STORED = 0
+    NOT_FINITE = 1
+    BAD_QUATERNION = 2
+    BAD_COVARIANCE = 3
+    NO_COVARIANCE = 4
+    NO_ORIENTATION = 5
+    NO_MEASUREMENT = 6
+    DUPLICATE = 7
+    PLACEHOLDER = 8
+    MALFORMED = 9
+    SUDDEN_MARKS = 10
+
+
 class Buffers(NamedTuple):
     """Every source's samples. Only `store_sample` writes them."""
 
@@ -52,8 +69,14 @@ class Buffers(NamedTuple):
     rows: Record
 
 
-def empty_readings(sources: int) -> Record:
-    return np.zeros(sources, READING)
+class Reader(NamedTuple):
+    readings: Record
+    incoming: Record
+    """One row, for the sample in hand."""
+
+
+def empty_reader(sources: int) -> Reader:
+    return Reader(np.zeros(sources, READING), empty_rows(1))
 
 
 def empty_rows(count: int) -> Record:

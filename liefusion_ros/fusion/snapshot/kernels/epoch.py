@@ -27,7 +27,7 @@ from .terms import prepare
 
 
 def fuse_epoch(
-    stamp: int, options: Options, buffers: Buffers, memory: Memory, scratch: Scratch, out: Array
+    options: Options, buffers: Buffers, memory: Memory, scratch: Scratch, stamp: int, out: Array
 ) -> int:
     """Fill `out` as `Estimate.values` and `Estimate.sources`, one after the other.
 

@@ -1,22 +1,59 @@
 """The Kalman filter's matrix work. Each function is NumPy, with the loops that Numba compiles.
 
-The loops skip the zeros of F and H, which are most of their entries.
+A slope or a gain has six rows, and those outside a mask come out as zeros. The loops hold one chunk
+of all six in registers, and skip the columns of a slope that are zero, which are most of them.
 """
 
 from __future__ import annotations
 
 from math import inf, sqrt
+from typing import Any
 
 import numpy as np
 
 from ....core.arrays import Array
-from ....core.kernels.compiler import compiled_for, kernel
+from ....core.kernels.chunks import WIDTH, chunks_of
+from ....core.kernels.compiler import compiled_for, inlined, kernel
 from ...kernels.axes import Record
 
 AXES_IN = [np.array([axis for axis in range(6) if mask >> axis & 1], int) for mask in range(64)]
 
+Six = tuple[Any, Any, Any, Any, Any, Any]
+"""Floats or chunks, one from each row."""
+_ZEROS = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
 
-@kernel
+
+@inlined
+def _load_six(flat: Any, first: int, stride: int) -> Six:
+    # An index without a sign spares Numba the test for counting from the end.
+    at, step = np.uint64(first), np.uint64(stride)
+    b = at + step
+    c = b + step
+    d = c + step
+    e = d + step
+    return flat[at], flat[b], flat[c], flat[d], flat[e], flat[e + step]
+
+
+@inlined
+def _store_six(flat: Any, first: int, six: Six) -> None:
+    for i in range(6):
+        flat[np.uint64(first + i)] = six[i]
+
+
+@inlined
+def _add_scaled(totals: Six, factors: Six, x: Any) -> Six:
+    (a, b, c, d, e, f), (p, q, r, s, t, u) = totals, factors
+    return a + p * x, b + q * x, c + r * x, d + s * x, e + t * x, f + u * x
+
+
+@inlined
+def _dot(factors: Six, six: Six) -> Any:
+    (p, q, r, s, t, u), (a, b, c, d, e, f) = factors, six
+    # From zero, so that the multiplications fuse with the additions in one order everywhere.
+    return 0.0 + p * a + q * b + r * c + s * d + t * e + u * f
+
+
+@inlined
 def copy(source: Record, target: Record) -> None:
     target[:] = source
 
@@ -27,7 +64,7 @@ def _copy(source: Record, target: Record) -> None:
         target[i] = source[i]
 
 
-@kernel
+@inlined
 def clear(matrix: Array) -> None:
     matrix.fill(0.0)
 
@@ -39,55 +76,80 @@ def _clear(matrix: Array) -> None:
 
 
 @kernel
-def multiply_rows(slope: Array, mask: int, covariance: Array, product: Array) -> None:
-    """`slope · covariance`, on the rows of `mask`."""
-    product[AXES_IN[mask]] = slope[AXES_IN[mask]] @ covariance
+def project(
+    matrix: Array, slope: Array, mask: int, product: Array, square: Array, columns: Record
+) -> None:
+    """`H Σ` into `product`, and `H Σ Hᵀ`, flat, into `square`. `columns` is room to work in."""
+    used = np.zeros_like(slope)
+    used[AXES_IN[mask]] = slope[AXES_IN[mask]]
+    product[:] = used @ matrix
+    square[:] = (used @ product.T).ravel()
 
 
-@compiled_for(multiply_rows)
-def _multiply_rows(slope: Array, mask: int, covariance: Array, product: Array) -> None:
-    size = len(covariance)
+@compiled_for(project)
+def _project(
+    matrix: Array, slope: Array, mask: int, product: Array, square: Array, columns: Record
+) -> None:
+    size, used = len(matrix), _list_columns(slope, product, columns)
+    width, rows, out = size // WIDTH, chunks_of(matrix), chunks_of(product)
+    for chunk in range(width):
+        totals = _ZEROS
+        for n in range(used):
+            k = int(columns[n])
+            row = rows[np.uint64(k * width + chunk)]
+            totals = _add_scaled(totals, _load_six(slope.flat, k, size), row)
+        for i in range(6):
+            out[np.uint64(i * width + chunk)] = totals[i] if mask >> i & 1 else 0.0
     for i in range(6):
-        if mask >> i & 1:
-            for j in range(size):
-                product[i, j] = 0.0
-            for k in range(size):
-                entry = slope[i, k]
-                if entry != 0.0:
-                    for j in range(size):
-                        product[i, j] += entry * covariance[k, j]
+        sums = _ZEROS
+        for n in range(used if mask >> i & 1 else 0):
+            k = int(columns[n])
+            entry = slope.flat[np.uint64(i * size + k)]
+            sums = _add_scaled(sums, _load_six(product.flat, k, size), entry)
+        _store_six(square, 6 * i, sums)
+
+
+@inlined
+def _list_columns(slope: Array, spare: Array, columns: Record) -> int:
+    """Put the indices of those that are not zero into `columns`, and return their number."""
+    width, used = slope.shape[1] // WIDTH, 0
+    for chunk in range(width):
+        a, b, c, d, e, f = _load_six(chunks_of(slope), chunk, width)
+        chunks_of(spare)[chunk] = (abs(a) + abs(b)) + (abs(c) + abs(d)) + (abs(e) + abs(f))
+    for k in range(slope.shape[1]):
+        if spare[0, k] != 0.0:
+            columns[np.uint64(used)] = k
+            used += 1
+    return used
 
 
 @kernel
-def transform(covariance: Array, first: int, count: int, slope: Array, product: Array) -> None:
-    """`F Σ Fᵀ`, where F is the identity but for `count` rows from `first` on, which are `slope`."""
-    rows = slope[:count] @ covariance
-    corner = rows @ slope[:count].T
-    rows[:, first : first + count] = 0.5 * (corner + corner.T)
-    covariance[first : first + count] = rows
-    covariance[:, first : first + count] = rows.T
+def replace_rows(covariance: Array, first: int, count: int, rows: Array, corner: Array) -> None:
+    """Write `count` rows from `first` on, and as columns. `corner` is where they cross, flat."""
+    lower = np.tril(corner.reshape(6, 6)[:count, :count])
+    covariance[first : first + count] = rows[:count]
+    covariance[:, first : first + count] = rows[:count].T
+    covariance[first : first + count, first : first + count] = lower + np.tril(lower, -1).T
 
 
-@compiled_for(transform)
-def _transform(covariance: Array, first: int, count: int, slope: Array, product: Array) -> None:
+@compiled_for(replace_rows)
+def _replace_rows(covariance: Array, first: int, count: int, rows: Array, corner: Array) -> None:
     size = len(covariance)
-    multiply_rows(slope, (1 << count) - 1, covariance, product)
-    for i in range(count):
-        copy(product[i], covariance[first + i])
-    for j in range(size):
-        columns = covariance[j, first:]
+    width, source, target = size // WIDTH, chunks_of(rows), chunks_of(covariance)
+    if count == 6:
+        for j in range(size):
+            _store_six(covariance.flat, j * size + first, _load_six(rows.flat, j, size))
+    else:
         for i in range(count):
-            columns[i] = product[i, j]
+            for j in range(size):
+                covariance.flat[np.uint64(j * size + first + i)] = rows[i, j]
+    for chunk in range(count * width):
+        target[np.uint64(first * width + chunk)] = source[chunk]
     for i in range(count):
         for j in range(i + 1):
-            covariance[first + i, first + j] = 0.0
-        for k in range(size):
-            entry = slope[i, k]
-            if entry != 0.0:
-                for j in range(i + 1):
-                    covariance[first + i, first + j] += entry * product[j, k]
-        for j in range(i):
-            covariance[first + j, first + i] = covariance[first + i, first + j]
+            entry = corner[6 * i + j]
+            covariance.flat[np.uint64((first + i) * size + first + j)] = entry
+            covariance.flat[np.uint64((first + j) * size + first + i)] = entry
 
 
 @kernel
@@ -122,77 +184,84 @@ def whiten(factor: Array, mask: int, vector: Array) -> None:
 
 @kernel
 def whiten_rows(factor: Array, mask: int, rows: Array) -> None:
+    """`L⁻¹ rows` in place, on the rows of `mask`."""
     axes = AXES_IN[mask]
     rows[axes] = np.linalg.solve(factor.reshape(6, 6)[axes][:, axes], rows[axes])
 
 
 @compiled_for(whiten_rows)
 def _whiten_rows(factor: Array, mask: int, rows: Array) -> None:
+    width, chunks = rows.shape[1] // WIDTH, chunks_of(rows)
     for i in range(6):
         if mask >> i & 1:
-            for j in range(i):
-                entry = factor[6 * i + j]
-                if entry != 0.0:
-                    for k in range(rows.shape[1]):
-                        rows[i, k] -= entry * rows[j, k]
             inverse = 1.0 / factor[7 * i]
-            for k in range(rows.shape[1]):
-                rows[i, k] *= inverse
+            for chunk in range(width):
+                rest = chunks[np.uint64(i * width + chunk)]
+                for j in range(i):
+                    if mask >> j & 1:
+                        rest = rest - factor[6 * i + j] * chunks[np.uint64(j * width + chunk)]
+                chunks[np.uint64(i * width + chunk)] = inverse * rest
 
 
 @kernel
-def innovation_covariance(
-    slope: Array, mask: int, product: Array, noise: Array, out: Array
-) -> None:
-    """`H Σ Hᵀ + R`, flat, from `product = H Σ`. Only its lower triangle on `mask` counts."""
-    out[:] = (slope @ product.T).ravel() + noise
-
-
-@compiled_for(innovation_covariance)
-def _innovation_covariance(
-    slope: Array, mask: int, product: Array, noise: Array, out: Array
-) -> None:
-    copy(noise, out)
-    for i in range(6):
-        if mask >> i & 1:
-            for k in range(slope.shape[1]):
-                entry = slope[i, k]
-                if entry != 0.0:
-                    for j in range(i + 1):
-                        out[6 * i + j] += entry * product[j, k]
-
-
-@kernel
-def combine_rows(weights: Array, mask: int, rows: Array, out: Array) -> None:
-    """`rowsᵀ · weights`, on the rows of `mask`."""
-    out[:] = weights[AXES_IN[mask]] @ rows[AXES_IN[mask]]
+def combine_rows(weights: Array, rows: Array, out: Array) -> None:
+    """`rowsᵀ · weights`."""
+    out[:] = weights @ rows
 
 
 @compiled_for(combine_rows)
-def _combine_rows(weights: Array, mask: int, rows: Array, out: Array) -> None:
-    for j in range(len(out)):
-        out[j] = 0.0
-    for i in range(6):
-        if mask >> i & 1:
-            weight = weights[i]
-            for j in range(len(out)):
-                out[j] += weight * rows[i, j]
+def _combine_rows(weights: Array, rows: Array, out: Array) -> None:
+    source, target, factors = chunks_of(rows), chunks_of(out), _load_six(weights, 0, 1)
+    for chunk in range(len(target)):
+        target[chunk] = _dot(factors, _load_six(source, chunk, len(target)))
 
 
 @kernel
-def subtract_square(covariance: Array, mask: int, rows: Array) -> None:
-    """`Σ − UᵀU`, for the rows of `mask`."""
-    used = rows[AXES_IN[mask]]
-    covariance -= used.T @ used
+def subtract_square(matrix: Array, rows: Array) -> None:
+    """`matrix − rowsᵀ · rows` in place."""
+    matrix -= rows.T @ rows
 
 
 @compiled_for(subtract_square)
-def _subtract_square(covariance: Array, mask: int, rows: Array) -> None:
-    size = len(covariance)
-    for i in range(6):
-        if mask >> i & 1:
-            for j in range(size):
-                entry = rows[i, j]
-                if entry != 0.0:
-                    for k in range(size):
-                        covariance[j, k] -= entry * rows[i, k]
+def _subtract_square(matrix: Array, rows: Array) -> None:
+    size = len(matrix)
+    width, source, target = size // WIDTH, chunks_of(rows), chunks_of(matrix)
+    for chunk in range(width):
+        six = _load_six(source, chunk, width)
+        for j in range(size):
+            at = np.uint64(j * width + chunk)
+            target[at] = target[at] - _dot(_load_six(rows.flat, j, size), six)
+
+
+@kernel
+def subtract_both_ways(matrix: Array, a: Array, b: Array, spare: Array) -> None:
+    """`matrix − aᵀb − bᵀa` in place. It stays exactly symmetric: no later step would mend it."""
+    product = a.T @ b
+    matrix -= product + product.T
+
+
+@compiled_for(subtract_both_ways)
+def _subtract_both_ways(matrix: Array, a: Array, b: Array, spare: Array) -> None:
+    size = len(matrix)
+    width, target, product = size // WIDTH, chunks_of(matrix), chunks_of(spare)
+    for chunk in range(width):
+        six = _load_six(chunks_of(b), chunk, width)
+        for j in range(size):
+            product[j] = _dot(_load_six(a.flat, j, size), six)
+        six = _load_six(chunks_of(a), chunk, width)
+        for j in range(size):
+            at = np.uint64(j * width + chunk)
+            target[at] = target[at] - (product[j] + _dot(_load_six(b.flat, j, size), six))
+
+
+@kernel
+def multiply_vector(rows: Array, vector: Array, out: Array) -> None:
+    out[:] = rows @ vector
+
+
+@compiled_for(multiply_vector)
+def _multiply_vector(rows: Array, vector: Array, out: Array) -> None:
+    sums = _ZEROS
+    for k in range(len(vector)):
+        sums = _add_scaled(sums, _load_six(rows.flat, k, len(vector)), vector[k])
+    _store_six(out, 0, sums)

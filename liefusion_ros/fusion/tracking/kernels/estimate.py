@@ -49,7 +49,7 @@ _LEAST_VARIANCE = 1e-12
 _DOUBT_ACROSS = 0.02  # of a disagreement's square: its direction is not exact either
 
 
-def estimate_at(stamp: int, model: Model, belief: Belief, scratch: Scratch, out: Array) -> int:
+def estimate_at(model: Model, belief: Belief, scratch: Scratch, stamp: int, out: Array) -> int:
     """Fill `out` for an epoch a little before or after the belief's own stamp.
 
     Returns the measured axes, with WIDENED where that applies, or 0 for no output.

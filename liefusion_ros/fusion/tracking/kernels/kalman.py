@@ -14,10 +14,9 @@ from .algebra import (
     clear,
     combine_rows,
     copy,
-    innovation_covariance,
-    multiply_rows,
+    project,
+    replace_rows,
     subtract_square,
-    transform,
     whiten,
     whiten_rows,
 )
@@ -36,9 +35,11 @@ class Entry(IntEnum):
 @kernel
 def transition(covariance: Array, scratch: Scratch, first: int, count: int) -> None:
     """Replace `count` errors from `first` on by the combinations of errors in `scratch.slope`."""
-    transform(covariance, first, count, scratch.slope, scratch.gain)
+    mask = (1 << count) - 1
+    project(covariance, scratch.slope, mask, scratch.gain, scratch.corner, scratch.columns)
+    replace_rows(covariance, first, count, scratch.gain, scratch.corner)
     if len(scratch.tape):
-        record_rows(scratch, scratch.slope, 0, (1 << count) - 1)
+        record_rows(scratch, scratch.slope, 0, mask)
         end_entry(scratch, Entry.TRANSITION.value, first, count)
     clear(scratch.slope)
 
@@ -57,13 +58,14 @@ def weigh(covariance: Array, scratch: Scratch, mask: int) -> float:
 
     It whitens `residual`, and leaves the best correction in `step`.
     """
-    multiply_rows(scratch.slope, mask, covariance, scratch.gain)
-    innovation_covariance(scratch.slope, mask, scratch.gain, scratch.noise, scratch.factor)
+    project(covariance, scratch.slope, mask, scratch.gain, scratch.factor, scratch.columns)
+    for i in range(36):
+        scratch.factor[i] += scratch.noise[i]
     if not cholesky(scratch.factor, mask):
         return inf
     whiten(scratch.factor, mask, scratch.residual)
     whiten_rows(scratch.factor, mask, scratch.gain)
-    combine_rows(scratch.residual, mask, scratch.gain, scratch.step)
+    combine_rows(scratch.residual, scratch.gain, scratch.step)
     square = 0.0
     for i in range(6):
         square += scratch.residual[i] * scratch.residual[i]
@@ -73,7 +75,7 @@ def weigh(covariance: Array, scratch: Scratch, mask: int) -> float:
 @kernel
 def condition(covariance: Array, mean: Array, scratch: Scratch, mask: int) -> None:
     """Take in the measurement that was weighed last. The caller moves the poses by `step`."""
-    subtract_square(covariance, mask, scratch.gain)
+    subtract_square(covariance, scratch.gain)
     for i in range(len(mean)):
         mean[i] += scratch.step[i]
     if len(scratch.tape):

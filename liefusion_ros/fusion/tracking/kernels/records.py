@@ -1,7 +1,7 @@
 """What the filter reads and writes, grouped by who writes it.
 
 The covariance is that of an error vector: the pose's error in the body, the velocity's, and a few
-blocks for each source. `SOURCE_MODEL` says where those start.
+blocks for each source. `SOURCE_MODEL` says where those start. Zeros pad it to whole chunks.
 """
 
 from __future__ import annotations
@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....core.arrays import Array
+from ....core.kernels.chunks import aligned_zeros
 from ...kernels.axes import Record
 
 POSE, VELOCITY, SOURCE_BLOCKS = 0, 6, 12
@@ -195,6 +196,8 @@ class Checkpoints(NamedTuple):
 
     stamps: Record
     words: Record
+    went_back_at: Record
+    """The belief's stamp when a sample last came late."""
 
 
 class Scratch(NamedTuple):
@@ -203,6 +206,9 @@ class Scratch(NamedTuple):
     slope: Array
     """A measurement's H, or the rows of a transition F. It is zero between steps."""
     gain: Array
+    columns: Record
+    """Room for the indices of the columns of `slope` that are not zero."""
+    corner: Array
     step: Array
     residual: Array
     noise: Array
@@ -222,34 +228,37 @@ def empty_model(sources: int) -> Model:
 def empty_belief(sources: int, size: int) -> Belief:
     layout = np.dtype(
         [
+            ("covariance", "f8", (size, size)),
+            ("mean", "f8", (size,)),
             ("base", BASE, (1,)),
             ("restart", RESTART, (1,)),
             ("sources", SOURCE_STATE, (sources,)),
             ("parts", PART_STATE, (sources, PARTS)),
-            ("mean", "f8", (size,)),
-            ("covariance", "f8", (size, size)),
         ]
     )
-    whole: Record = np.zeros(1, layout)
+    whole = aligned_zeros((1,), layout)
     return Belief(whole.view(np.int64), *(whole[name][0] for name in Belief._fields[1:]))
 
 
 def empty_checkpoints(belief: Belief) -> Checkpoints:
     count = RECENT_CHECKPOINTS + SPACED_CHECKPOINTS
-    return Checkpoints(np.full(count, NONE), np.zeros((count, len(belief.words)), np.int64))
+    words = np.zeros((count, len(belief.words)), np.int64)
+    return Checkpoints(np.full(count, NONE), words, np.zeros(1, np.int64))
 
 
 def empty_scratch(size: int, tape_rows: int = 0) -> Scratch:
     return Scratch(
-        slope=np.zeros((6, size)),
-        gain=np.zeros((6, size)),
-        step=np.zeros(size),
+        slope=aligned_zeros((6, size)),
+        gain=aligned_zeros((6, size)),
+        columns=np.zeros(size, np.int64),
+        corner=np.zeros(36),
+        step=aligned_zeros((size,)),
         residual=np.zeros(6),
         noise=np.zeros(36),
         factor=np.zeros(36),
         slow_factor=np.zeros(36),
         spare=np.zeros(6),
         spare_matrix=np.zeros(36),
-        tape=np.zeros((tape_rows, size)),
+        tape=aligned_zeros((tape_rows, size)),
         tape_length=np.zeros(1, np.int64),
     )

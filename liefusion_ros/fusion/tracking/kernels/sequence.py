@@ -20,6 +20,8 @@ from .steps import predict
 
 TAPE_ROWS_A_SOURCE = 256
 """More than one sample can need of the tape, for each source that there is."""
+_DISORDER_NS = 2_000_000_000
+"""For how long after a late sample more of them are expected."""
 
 
 class Stop(IntEnum):
@@ -32,13 +34,13 @@ class Stop(IntEnum):
 
 
 def advance(
-    new_source: int,
-    stamp: int,
     model: Model,
     buffers: Buffers,
     belief: Belief,
     checkpoints: Checkpoints,
     scratch: Scratch,
+    new_source: int,
+    stamp: int,
 ) -> int:
     """Take the samples that the belief lacks, and return a `Stop`.
 
@@ -110,7 +112,7 @@ def _end_silent_increments(model: Model, belief: Belief, scratch: Scratch, stamp
 
 @kernel
 def _save(model: Model, belief: Belief, checkpoints: Checkpoints) -> None:
-    """The last few beliefs serve slight disorder cheaply, and spaced ones reach far back."""
+    """Spaced beliefs reach far back. While samples come late, the last few are kept too."""
     stamps, stamp = checkpoints.stamps, belief.base[0]["stamp"]
     first, last = 0, RECENT_CHECKPOINTS
     newest = NONE
@@ -118,6 +120,8 @@ def _save(model: Model, belief: Belief, checkpoints: Checkpoints) -> None:
         newest = max(newest, stamps[slot])
     if newest == NONE or stamp >= newest + model.fusion[0]["checkpoint_spacing"]:
         first, last = RECENT_CHECKPOINTS, len(stamps)
+    elif stamp > checkpoints.went_back_at[0] + _DISORDER_NS:
+        return
     oldest = first
     for slot in range(first, last):
         if stamps[slot] < stamps[oldest]:
@@ -139,6 +143,7 @@ def _go_back(stamp: int, buffers: Buffers, belief: Belief, checkpoints: Checkpoi
         buffer = buffer_of(buffers, index)
         if is_full(buffer) and row_at(buffer, 0)["stamp"] > stamps[best]:
             return False
+    checkpoints.went_back_at[0] = belief.base[0]["stamp"]
     copy(checkpoints.words[best], belief.words)
     for slot in range(len(stamps)):
         if stamps[slot] >= belief.base[0]["stamp"]:

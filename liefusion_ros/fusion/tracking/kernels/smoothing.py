@@ -12,12 +12,13 @@ import numpy as np
 
 from ....core.arrays import Array
 from ....core.kernels.blocks import ZERO3, load_vector
-from ....core.kernels.compiler import compiled_for, kernel
+from ....core.kernels.chunks import WIDTH, aligned_zeros
+from ....core.kernels.compiler import kernel
 from ....core.kernels.poses import Pose
 from ....core.kernels.rotations import rotation_from_quaternion
-from ....core.kernels.symmetric import add6, combine6, push_forward
-from ...kernels.axes import add_diagonal
-from .algebra import multiply_rows
+from ....core.kernels.symmetric import add6, combine6, load6, push_forward
+from ...kernels.axes import Record, add_diagonal
+from .algebra import clear, combine_rows, copy, multiply_vector, project, subtract_both_ways
 from .estimate import TWIST, with_curvature, write
 from .kalman import ARGUMENT, COUNT, KIND, NUMBERS, Entry, marginal
 from .maps import chained, jacobian, load_twist, moved, turning
@@ -28,18 +29,32 @@ class Backward(NamedTuple):
     gradient: Array
     curvature: Array
     # Scratch
+    slope: Array
     rows: Array
+    product: Array
     square: Array
     vector: Array
+    step: Array
+    spare: Array
+    columns: Record
 
 
 def empty_backward(size: int) -> Backward:
     return Backward(
-        np.zeros(size), np.zeros((size, size)), np.zeros((6, size)), np.zeros((6, 6)), np.zeros(6)
+        gradient=aligned_zeros((size,)),
+        curvature=aligned_zeros((size, size)),
+        slope=aligned_zeros((6, size)),
+        rows=aligned_zeros((6, size)),
+        product=aligned_zeros((6, size)),
+        square=np.zeros(36),
+        vector=np.zeros(6),
+        step=aligned_zeros((size,)),
+        spare=aligned_zeros((size, WIDTH)),
+        columns=np.zeros(size, np.int64),
     )
 
 
-def smooth_back(tape: Array, method: int, backward: Backward, outs: Array) -> None:
+def smooth_back(backward: Backward, tape: Array, method: int, outs: Array) -> None:
     """Undo the tape from its end. `outs` holds its epochs' forward estimates, and is rewritten."""
     end, epoch = len(tape), len(outs)
     while end:
@@ -60,108 +75,66 @@ def smooth_back(tape: Array, method: int, backward: Backward, outs: Array) -> No
 
 @kernel
 def _undo_transition(backward: Backward, first: int, slope: Array) -> None:
-    transition = np.eye(len(backward.gradient))
-    transition[first : first + len(slope)] = slope
-    backward.gradient[:] = transition.T @ backward.gradient
-    backward.curvature[:] = transition.T @ backward.curvature @ transition
-
-
-@compiled_for(_undo_transition)
-def _undo_transition_in_loops(backward: Backward, first: int, slope: Array) -> None:
-    gradient, curvature, rows, _, vector = backward
-    count, size = len(slope), len(gradient)
-    # Fᵀ from the left moves rows, and F from the right columns.
-    for i in range(count):
-        vector[i], gradient[first + i] = gradient[first + i], 0.0
-        for j in range(size):
-            rows[i, j], curvature[first + i, j] = curvature[first + i, j], 0.0
-    for i in range(count):
-        for k in range(size):
-            entry = slope[i, k]
-            if entry != 0.0:
-                gradient[k] += entry * vector[i]
-                for j in range(size):
-                    curvature[k, j] += entry * rows[i, j]
-    for i in range(count):
-        for j in range(size):
-            rows[i, j], curvature[j, first + i] = curvature[j, first + i], 0.0
-    for i in range(count):
-        for k in range(size):
-            entry = slope[i, k]
-            if entry != 0.0:
-                for j in range(size):
-                    curvature[j, k] += entry * rows[i, j]
+    """It was `I − UᵀH`, where U picks the rows from `first` on and H is U less `slope`."""
+    clear(backward.rows)
+    clear(backward.slope)
+    for i in range(len(slope)):
+        backward.rows[i, first + i] = 1.0
+        for j in range(slope.shape[1]):
+            backward.slope[i, j] = backward.rows[i, j] - slope[i, j]
+    _project(backward, backward.rows, len(slope))
+    _undo_step(backward)
 
 
 @kernel
 def _undo_measurement(backward: Backward, slope: Array, gain: Array, innovation: Array) -> None:
     """`slope`, `gain` and `innovation` are whitened, so the step was `gainᵀ · innovation`."""
-    kept = np.eye(len(backward.gradient)) - gain.T @ slope
-    backward.gradient[:] = kept.T @ backward.gradient + slope.T @ innovation
-    backward.curvature[:] = kept.T @ backward.curvature @ kept + slope.T @ slope
-
-
-@compiled_for(_undo_measurement)
-def _undo_measurement_in_loops(
-    backward: Backward, slope: Array, gain: Array, innovation: Array
-) -> None:
-    gradient, curvature, rows, square, vector = backward
-    count, size = len(slope), len(gradient)
-    _project(backward, gain)
-    # With W = U Λ and G = U Λ Uᵀ + I, the change is Hᵀ V + Vᵀ H for V = ½ G H − W.
-    for i in range(count):
-        square[i, i] += 1.0
-        for j in range(size):
-            rows[i, j] = -rows[i, j]
-        for k in range(count):
-            entry = 0.5 * square[i, k]
-            for j in range(size):
-                rows[i, j] += entry * slope[k, j]
-    for i in range(count):
-        for k in range(size):
-            entry = slope[i, k]
-            if entry != 0.0:
-                gradient[k] += entry * (innovation[i] - vector[i])
-                for j in range(size):
-                    curvature[k, j] += entry * rows[i, j]
-                for j in range(size):
-                    curvature[j, k] += entry * rows[i, j]
+    clear(backward.rows)
+    clear(backward.slope)
+    for i in range(len(slope)):
+        copy(slope[i], backward.slope[i])
+        copy(gain[i], backward.rows[i])
+    _project(backward, backward.rows, len(slope))
+    for i in range(len(slope)):
+        backward.square[7 * i] += 1.0
+        backward.vector[i] -= innovation[i]
+    _undo_step(backward)
 
 
 @kernel
-def _project(backward: Backward, rows: Array) -> None:
-    """For six rows U or fewer: `U · gradient` into `vector`, `U · curvature · Uᵀ` into `square`."""
-    count = len(rows)
-    backward.vector[:count] = rows @ backward.gradient
-    backward.square[:count, :count] = rows @ backward.curvature @ rows.T
+def _project(backward: Backward, rows: Array, count: int) -> None:
+    """For U, the first `count` of six rows: `U · gradient`, `U · curvature` and that times Uᵀ."""
+    mask = (1 << count) - 1
+    project(backward.curvature, rows, mask, backward.product, backward.square, backward.columns)
+    multiply_vector(rows, backward.gradient, backward.vector)
 
 
-@compiled_for(_project)
-def _project_in_loops(backward: Backward, rows: Array) -> None:
-    gradient, curvature, product, square, vector = backward
-    multiply_rows(rows, (1 << len(rows)) - 1, curvature, product)
-    for i in range(len(rows)):
-        total = 0.0
-        for k in range(len(gradient)):
-            total += rows[i, k] * gradient[k]
-        vector[i] = total
-        for j in range(i + 1):
-            total = 0.0
-            for k in range(len(gradient)):
-                total += rows[i, k] * product[j, k]
-            square[i, j] = square[j, i] = total
+@kernel
+def _undo_step(backward: Backward) -> None:
+    """Go back through `I − UᵀH`, for the U that was projected last and H in `slope`.
+
+    With W in `product` and G in `square`, the curvature loses `HᵀV + VᵀH` for `V = W − ½ G H`.
+    """
+    combine_rows(backward.vector, backward.slope, backward.step)
+    for j in range(len(backward.step)):
+        backward.gradient[j] -= backward.step[j]
+    for i in range(6):
+        combine_rows(backward.square[6 * i : 6 * i + 6], backward.slope, backward.step)
+        for j in range(len(backward.step)):
+            backward.product[i, j] -= 0.5 * backward.step[j]
+    subtract_both_ways(backward.curvature, backward.slope, backward.product, backward.spare)
 
 
 @kernel
 def _smooth_epoch(backward: Backward, entry: Array, method: int, out: Array) -> None:
     """`entry` holds the covariance's rows of the pose and of the velocity, then its last row."""
     last = entry[12]
-    _project(backward, entry[POSE : POSE + 6])
+    _project(backward, entry[POSE : POSE + 6], 6)
     step = load_twist(backward.vector, 0)
-    of_pose = combine6(marginal(entry, POSE), -1.0, marginal(backward.square, 0))
-    _project(backward, entry[VELOCITY : VELOCITY + 6])
+    of_pose = combine6(marginal(entry, POSE), -1.0, load6(backward.square, 0))
+    _project(backward, entry[VELOCITY : VELOCITY + 6], 6)
     velocity = add6(load_twist(out, TWIST), 1.0, load_twist(backward.vector, 0))
-    of_velocity = combine6(marginal(entry, VELOCITY), -1.0, marginal(backward.square, 0))
+    of_velocity = combine6(marginal(entry, VELOCITY), -1.0, load6(backward.square, 0))
 
     rotation = rotation_from_quaternion((*load_vector(out, 3), float(out[6])))
     pose = moved(Pose(rotation, load_vector(out, 0)), step)
