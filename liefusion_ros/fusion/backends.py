@@ -8,7 +8,6 @@ from typing import Any
 
 from ..core.kernels import refine_se3, refine_so3
 from ..core.kernels.binding import plain_binder
-from ..core.kernels.chunks import in_whole_chunks
 from ..core.kernels.compiler import backend, numba_is_wanted
 from ..core.kernels.machine_code import binder, is_built, machine_code
 from .estimator import EngineKernels
@@ -40,9 +39,9 @@ def _signatures(mode: str) -> dict[Callable[..., Any], tuple[Any, ...]]:
         arrays = snapshot.empty_options(1), buffers, snapshot.empty_memory(1)
         return {
             store_sample: intake,
-            fuse_epoch: (*arrays, snapshot.empty_scratch(1), "int", "out1"),
+            fuse_epoch: (*arrays, snapshot.empty_scratch(1), "int", "out1", "out2"),
         }
-    size = in_whole_chunks(tracking.SOURCE_BLOCKS)
+    size = tracking.SOURCE_BLOCKS
     model, belief = tracking.empty_model(1), tracking.empty_belief(1, size)
     checkpoints, scratch = tracking.empty_checkpoints(belief), tracking.empty_scratch(size)
     signatures: dict[Callable[..., Any], tuple[Any, ...]] = {

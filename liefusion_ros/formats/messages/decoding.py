@@ -61,9 +61,9 @@ _ROS1 = _wire("<", "4xII", is_cdr=False)
 _CDR = {b"\0\0": _wire(">", "iI", is_cdr=True), b"\0\1": _wire("<", "iI", is_cdr=True)}
 
 # In every encoding a stamp lies at bytes 4 to 12, and the frame ids follow it.
-_FRAMES_START = 12
+_STAMP_START, _FRAMES_START = 4, 12
 
-_INT8, _DOUBLE = struct.Struct("b"), struct.Struct("=d")
+_DOUBLE = struct.Struct("=d")
 
 
 def _cdr_wire(data: bytes) -> _Wire:
@@ -93,7 +93,7 @@ def decoder(source_type: str, encoding: str = "cdr") -> Callable[[bytes], Sample
     layout = layout_of(source_type)
     find_wire = _wire_finder(encoding)
     is_fix, values_size = layout.is_fix, 8 * len(layout.fields)
-    tail_size = 1 if is_fix else 8 * len(layout.filler)
+    tail = "B" if is_fix else f"{8 * len(layout.filler)}x"
     order_size = 2 if encoding == "cdr" else 0
     frombuffer = np.frombuffer
 
@@ -111,39 +111,41 @@ def decoder(source_type: str, encoding: str = "cdr") -> Callable[[bytes], Sample
         # A NavSatStatus is an int8 and a uint16.
         start = wire.align(position + 1, 2) + 2 if is_fix else position
         start = wire.align(start, 8) + 8 * len(layout.lead)
+        # All of a message in one call, with the bytes that must be as they are in this one.
+        fields = f"{order_size}s{_STAMP_START - order_size}x{wire.stamp.format[-2:]}"
+        fields += f"{position - _FRAMES_START}s{'b' if is_fix else ''}"
+        fields += f"{start - position - is_fix}x{values_size}s{tail}"
         return _Shape(
+            fields=struct.Struct(wire.stamp.format[0] + fields),
             byte_order=data[:order_size],
             frame_bytes=data[_FRAMES_START:position],
             frame_id=frame,
             child_frame_id=child,
-            stamp=wire.stamp.unpack_from,
-            stamp_start=wire.start,
-            values=slice(start, start + values_size),
             swapped=not wire.double.isnative,
-            size=start + values_size + tail_size,
         )
 
-    last: _Shape | None = None
+    last = _NO_SHAPE
 
     def decode(data: bytes) -> Sample:
         nonlocal last
         shape = last
-        if (
-            shape is None
-            or not data.startswith(shape.frame_bytes, _FRAMES_START)
-            or data[:order_size] != shape.byte_order
-        ):
+        try:
+            fields = shape.fields.unpack_from(data)
+            is_alike = fields[0] == shape.byte_order and fields[3] == shape.frame_bytes
+        except struct.error:
+            is_alike = False
+        if not is_alike:
             last = shape = survey(data)
-        if len(data) < shape.size:
-            raise MalformedMessage(f"the message is cut short at {len(data)} of {shape.size} bytes")
-        seconds, nanoseconds = shape.stamp(data, shape.stamp_start)
-        # The slice is a fresh object, so it is aligned whatever the frame ids' lengths.
-        doubles = data[shape.values]
+            if len(data) < (size := shape.fields.size):
+                raise MalformedMessage(f"the message is cut short at {len(data)} of {size} bytes")
+            fields = shape.fields.unpack_from(data)
+        # These bytes are a fresh object, so they are aligned whatever the frame ids' lengths.
+        doubles = fields[5 if is_fix else 4]
         if shape.swapped:
             doubles = frombuffer(doubles).byteswap().tobytes()
         if is_fix:
-            doubles = _fix_doubles(data, shape, doubles)
-        stamp_ns = seconds * 1_000_000_000 + nanoseconds
+            doubles = _DOUBLE.pack(fields[4]) + doubles + _DOUBLE.pack(fields[6])
+        stamp_ns = fields[1] * 1_000_000_000 + fields[2]
         return Sample(stamp_ns, frombuffer(doubles), shape.frame_id, shape.child_frame_id)
 
     return decode
@@ -153,22 +155,17 @@ def decoder(source_type: str, encoding: str = "cdr") -> Callable[[bytes], Sample
 class _Shape:
     """What all the messages of one type with the same byte order and frame ids have in common."""
 
-    byte_order: bytes
-    frame_bytes: bytes
-    frame_id: str
-    child_frame_id: str
-    stamp: Callable[[bytes, int], tuple[int, ...]]
-    stamp_start: int
-    values: slice
-    swapped: bool
-    size: int
+    fields: struct.Struct
+    """The byte order, seconds, nanoseconds, frame ids and doubles. Those of a NavSatFix stand
+    between its status and the type of its covariance."""
+    byte_order: bytes | None
+    frame_bytes: bytes = b""
+    frame_id: str = ""
+    child_frame_id: str = ""
+    swapped: bool = False
 
 
-def _fix_doubles(data: bytes, shape: _Shape, doubles: bytes) -> bytes:
-    """A NavSatFix's doubles between its status and the type of its covariance."""
-    (status,) = _INT8.unpack_from(data, _FRAMES_START + len(shape.frame_bytes))
-    covariance_type = data[shape.values.stop]
-    return _DOUBLE.pack(status) + doubles + _DOUBLE.pack(covariance_type)
+_NO_SHAPE = _Shape(struct.Struct("0s"), byte_order=None)
 
 
 def transforms_decoder(encoding: str = "cdr") -> Callable[[bytes], list[Transform]]:

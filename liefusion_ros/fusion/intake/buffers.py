@@ -33,7 +33,7 @@ class SampleBuffers:
     def __init__(self, settings: Settings, sources: Sequence[Source], keep_all: bool) -> None:
         self.arrays = empty_buffers(len(sources), settings.kept_samples)
         self.geodesy = Geodesy(settings.datum)
-        self._keep_all = keep_all
+        self._keep_all, self._room = keep_all, 0
         self._is_tracking, self._carries = settings.mode == "track", bool(settings.motion_source)
         self._doubts: dict[int, tuple[int, int]] = {}
         """By source, the stamps of its last good sample and of the first marked one after it."""
@@ -55,7 +55,7 @@ class SampleBuffers:
         if source.is_fix and (values := self._position_of(source, values)) is _UNUSABLE:
             return False
         if self._keep_all:
-            self._make_room(source.index)
+            self._make_room()
         outcome = self._store_sample(values, arrival.frames, arrival.stamp_ns, source.index)
         if outcome and outcome == Outcome.SUDDEN_MARKS and self._believes_marks(source):
             is_motion = bool(self._readings[source.index]["is_motion"])
@@ -69,7 +69,7 @@ class SampleBuffers:
 
     def insert(self, index: int, row: Record) -> None:
         """Keep a row that needs no check."""
-        self._make_room(index)
+        self._make_room()
         place = last_until(buffer_of(self.arrays, index), row["stamp"]) + 1
         insert(self.arrays, index, place, row)
 
@@ -112,15 +112,19 @@ class SampleBuffers:
             )
         return values
 
-    def _make_room(self, index: int) -> None:
-        """A ring that has never been full starts at its first row, so it can simply grow."""
-        rings, rows = self.arrays
-        if rings["count"][index] + 1 >= rows.shape[1]:
-            grown = empty_buffers(len(rings), 2 * rows.shape[1]).rows
-            for source, count in enumerate(rings["count"]):
-                grown[source, :count] = rows[source, :count]
-            self.arrays = Buffers(rings, grown)
-            self.use_kernels(self._kernels)
+    def _make_room(self) -> None:
+        """For one more sample. A ring that has never been full starts at its first row."""
+        if self._room <= 0:
+            rings, rows = self.arrays
+            fullest = int(rings["count"].max())
+            if fullest + 1 >= rows.shape[1]:
+                grown = empty_buffers(len(rings), 2 * rows.shape[1]).rows
+                for source, count in enumerate(rings["count"]):
+                    grown[source, :count] = rows[source, :count]
+                self.arrays = Buffers(rings, grown)
+                self.use_kernels(self._kernels)
+            self._room = self.arrays.rows.shape[1] - 1 - fullest
+        self._room -= 1
 
     def _warn_of_missing_axes(self, arrival: Arrival) -> None:
         """For a first sample that measures less than the settings ask for."""

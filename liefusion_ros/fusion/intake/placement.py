@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 
-import numpy as np
-
 from ...core.kernels.poses import IDENTITY_POSE
 from ..poses import pose_from_values, values_from_xyz_rpy
 from ..samples import Transform
@@ -14,7 +12,7 @@ from ..settings import RATE_TYPES, Settings
 from ..stamps import LATEST_NS, SAME_INSTANT_NS, nanoseconds
 from .clock import ORDINARY_STEP_NS
 from .frames import MOST_FRAMES, FrameTree, Lookup
-from .kernels.records import FRAMES_LENGTH
+from .kernels.records import frames_of
 from .source import Arrival, Source, Warn
 
 _TYPES_THAT_NAME_THEIR_SENSOR = ("odometry", "imu", "transform", "navsatfix", *RATE_TYPES)
@@ -95,7 +93,7 @@ class _Placement:
     def __init__(self, source: Source, settings: Settings, tree: FrameTree) -> None:
         self.source, self._settings, self._tree = source, settings, tree
         self.waiting: deque[Arrival] = deque()
-        self.frames = np.zeros(FRAMES_LENGTH)
+        self.frames = frames_of(IDENTITY_POSE, IDENTITY_POSE)
         self.frame_id = self.child_frame_id = ""
         self.version = -1
         self._said: set[str] = set()
@@ -138,7 +136,7 @@ class _Placement:
         sensor = source.settings.sensor_frame or sample.child_frame_id
         if source.settings.type not in _TYPES_THAT_NAME_THEIR_SENSOR:
             sensor = sensor or settings.base_frame
-        numbers: list[float] = []
+        poses = []
         is_static = True
         for key, given, frame, named in (
             ("origin", self._origin, settings.world_frame, sample.frame_id),
@@ -155,10 +153,9 @@ class _Placement:
             if not given and not named and key not in self._said:
                 self._said.add(key)
                 source.warn(f"empty_{key}", f"an empty frame id is taken as '{frame}'")
-            rotation, (x, y, z) = found.pose
-            numbers += (*rotation[:3], x, *rotation[3:6], y, *rotation[6:], z)
+            poses.append(found.pose)
             is_static &= found.is_static
-        arrival.frames = frames = np.array(numbers, np.float64)
+        arrival.frames = frames = frames_of(*poses)
         if is_static:
             self.frame_id, self.child_frame_id = sample.frame_id, sample.child_frame_id
             self.frames, self.version = frames, self._tree.version

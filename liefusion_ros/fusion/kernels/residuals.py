@@ -12,6 +12,8 @@ from typing import NamedTuple
 from ...core.kernels.approximations import jacobian_se3, jacobian_so3
 from ...core.kernels.blocks import (
     EYE,
+    ZERO3,
+    ZERO33,
     Mat3,
     Vec3,
     add,
@@ -82,7 +84,7 @@ def coverage(measurement: Measurement, point: Pose) -> tuple[Mat3, Mat3]:
     if mask == ALL_AXES:
         return EYE, EYE
     named_axes = origin.rotation
-    if mask & ROTATION not in (ROTATION, TILT):
+    if mask & ROTATION not in (0, ROTATION, TILT):
         _, _, heading = euler_angles(between(origin, compose(point, mount)).rotation)
         named_axes = multiply(origin.rotation, from_euler_angles((0.0, 0.0, heading)))
     return sandwich(origin.rotation, diagonal(flags(mask))), sandwich(
@@ -138,7 +140,9 @@ def _whole(pose: Pose, point: Pose, method: int) -> tuple[Map6, Vec6]:
 def _partial(measurement: Measurement, point: Pose, method: int) -> tuple[Map6, Vec6]:
     mask, measured, origin, mount = measurement
     predicted = between(origin, compose(point, mount))
-    if mask & ROTATION == ROTATION:
+    if not mask & ROTATION:
+        slope, residual = ZERO33, ZERO3
+    elif mask & ROTATION == ROTATION:
         offset = log_so3(multiply(transpose(predicted.rotation), measured.rotation))
         slope = multiply(measured.rotation, jacobian_so3(method, offset, True))
         residual = apply(slope, offset)

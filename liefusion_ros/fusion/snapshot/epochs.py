@@ -7,7 +7,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...core import ConvergenceError
-from ...core.arrays import Array
 from ...core.kernels.codes import METHOD_CODES
 from ..estimator import Contribution, EngineKernels, Pacer, Progress, RecentWarnings
 from ..intake.buffers import SampleBuffers
@@ -41,6 +40,7 @@ class Snapshot:
         self._settings, self._sources, self._buffers = settings, sources, buffers.arrays
         self._warn, self._pacer = warn, pacer
         self._workspace = Workspace(settings)
+        self._reports_shape = len(sources), SOURCE_COLUMNS
         self._max_delay_ns = nanoseconds(settings.max_delay)
         self._schedule = schedule_for(settings)
         self._trigger = next((s for s in sources if s.name == settings.trigger), None)
@@ -127,44 +127,39 @@ class Snapshot:
 
     def _fuse(self, epoch: int) -> Estimate | None:
         workspace, progress = self._workspace, self.progress
-        out = np.empty(POSE_WITH_COVARIANCE + SOURCE_COLUMNS * len(self._sources))
-        result = self._fuse_epoch(epoch, out)
+        values, reports = np.empty(POSE_WITH_COVARIANCE), np.empty(self._reports_shape)
+        estimate = Estimate(epoch, values, reports, self._settings.method)
+        result = self._fuse_epoch(epoch, values, reports)
         if result == JUMPED:
-            result = self._fuse_after_jumps(epoch, out)
-        estimate = self._estimate(epoch, out, result)
+            result = self._fuse_after_jumps(estimate)
         if self._aligning and State.ALIGNING in workspace.scratch.terms["state"]:
-            align_newcomers(workspace, estimate, result & ALL_AXES)
+            align_newcomers(workspace, estimate if result else None, result & ALL_AXES)
             self._aligning = Role.ALIGNING in workspace.memory.alignments["role"]
-        if estimate is None:
+        if not result:
             return None
         previous_ns = progress.last_ns
         progress.outputs += 1
         progress.last_ns, progress.measured = epoch, result & ALL_AXES
         if result & ~ALL_AXES:
+            estimate.widened = bool(result & WIDENED)
             progress.widened += estimate.widened
             self._watch.review(estimate, previous_ns)
             if estimate.widened:
                 widen_for_large_angles(workspace, estimate, progress.measured)
         return estimate
 
-    def _estimate(self, epoch: int, out: Array, result: int) -> Estimate | None:
-        if not result:
-            return None
-        values = out[:POSE_WITH_COVARIANCE]
-        sources = out[POSE_WITH_COVARIANCE:].reshape(-1, SOURCE_COLUMNS)
-        return Estimate(epoch, values, sources, self._settings.method, bool(result & WIDENED))
-
-    def _fuse_after_jumps(self, epoch: int, out: Array) -> int:
+    def _fuse_after_jumps(self, estimate: Estimate) -> int:
         workspace, memory = self._workspace, self._workspace.memory
+        arguments = estimate.stamp_ns, estimate.values, estimate.sources
         totals, result = memory.totals.copy(), JUMPED
         while result == JUMPED:
             self._jumps.respond()
-            result = self._fuse_epoch(epoch, out)
+            result = self._fuse_epoch(*arguments)
         if Role.REALIGNING in memory.alignments["role"]:
             # That was the epoch without those sources. With them it may have more axes.
-            align_again(workspace, self._estimate(epoch, out, result), result & ALL_AXES)
+            align_again(workspace, estimate if result else None, result & ALL_AXES)
             memory.totals[:] = totals
-            result = self._fuse_epoch(epoch, out)
+            result = self._fuse_epoch(*arguments)
         return result
 
     def _fuse_and_refine(self, epoch: int) -> Estimate | None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from ...core.kernels.chunks import in_whole_chunks
 from ...core.kernels.codes import METHOD_CODES, PTC, REFERENCE_CODES
 from ...core.kernels.poses import IDENTITY_POSE, store_pose
 from ..estimator import gate_thresholds
@@ -28,7 +27,7 @@ FIX_RECOVERY_TIME, RECOVERY_TIME = 20.0, 5.0
 
 
 def model_for(settings: Settings) -> tuple[Model, int]:
-    """The model, whose last source is the initial pose, and the error vector's padded length."""
+    """The model, whose last source is the initial pose, and the length of the error vector."""
     model, size = empty_model(len(settings.sources) + 1), SOURCE_BLOCKS
     blocks = ("increment_block", "scale_block", "bias_block", "slow_block", "origin_block")
     for name in blocks:
@@ -57,7 +56,7 @@ def model_for(settings: Settings) -> tuple[Model, int]:
     # A few spare ones, for samples that have also waited for TF.
     fusion["checkpoint_spacing"] = nanoseconds(settings.max_age) // (SPACED_CHECKPOINTS - 4)
     configure(model, settings)
-    return model, in_whole_chunks(size)
+    return model, size
 
 
 def configure(model: Model, settings: Settings) -> None:

@@ -17,20 +17,22 @@ from ..samples import POSE_ONLY, Estimate
 from ..stamps import LATEST_NS, SECOND_NS
 from .kernels.estimate import TWIST
 from .kernels.records import NONE, Checkpoints, empty_scratch
-from .kernels.sequence import TAPE_ROWS_A_SOURCE, Stop
+from .kernels.sequence import Stop
 from .kernels.smoothing import empty_backward
 from .model import first_belief
 from .restarts import Restarts
 from .tracker import Tracker
 
-_TAPE_ROWS = 4096
+_STRETCH_STEPS = 64
+_TAPE_ROWS_A_SOURCE = 256
+"""More than one sample or epoch can need of the tape, for each source that there is."""
 _LOOSE = 25.0
 """The variance of the first heading once it is smoothed, in multiples of what that found."""
 _OPENING_NS = 60 * SECOND_NS
 
 
 class _Stretch(NamedTuple):
-    """As much of the forward pass as fits on the tape: its first belief and its first epoch."""
+    """As many steps of the forward pass as fit on the tape: the first belief and first epoch."""
 
     words: Record
     first_epoch: int
@@ -55,8 +57,6 @@ class Smoother(Tracker):
         super().clear()
         self._epochs: list[int] = []
         self._checkpoints = Checkpoints(*(array[:0] for array in self._checkpoints))
-        tape_rows = _TAPE_ROWS + TAPE_ROWS_A_SOURCE * len(self._model.sources)
-        self._scratch = empty_scratch(self._size, tape_rows)
 
     def use_kernels(self, kernels: EngineKernels) -> None:
         """They are bound for each pass, since the buffers move when they grow."""
@@ -97,14 +97,11 @@ class Smoother(Tracker):
     def _find_start(self, epochs: list[int]) -> None:
         """Filter until the pose has been known for a while, and put it before the first sample."""
         restarts, initial = self._restarts(epochs), len(self._sources)
-        without_tape = empty_scratch(self._size)
-        advance = self._kernels.advance(
-            self._model, self._buffers.arrays, self._belief, self._checkpoints, without_tape
-        )
+        self._begin_pass()
         end_ns = epochs[0]
         while end_ns < epochs[-1] and not 0 < restarts.known_ns < end_ns - _OPENING_NS:
             end_ns = min(end_ns + _OPENING_NS // 4, epochs[-1])
-            while advance(NONE, end_ns):
+            while self._advance(NONE, end_ns):
                 restarts.review()
         if restarts.start is None:
             return
@@ -120,8 +117,13 @@ class Smoother(Tracker):
             store_pose(start["pose"], 0, pose_from_values(out[:POSE_ONLY].tolist()))
             start["covariance"][-1] = min(start["covariance"][-1], _LOOSE * out[TWIST - 1])
 
-    def _forward(self, run: _Run, *on_notice: Callable[[], None]) -> list[_Stretch]:
+    def _begin_pass(self, tape_rows: int = 0) -> None:
+        self._scratch = empty_scratch(self._size, tape_rows)
         super().use_kernels(self._kernels)
+
+    def _forward(self, run: _Run, *on_notice: Callable[[], None]) -> list[_Stretch]:
+        """A pass without a tape or estimates, which finds where each stretch begins."""
+        self._begin_pass()
         self._belief.words[:] = first_belief(self._model, self._size).words
         stretches, done = [], 0
         while done < len(run.epochs):
@@ -130,6 +132,7 @@ class Smoother(Tracker):
         return stretches
 
     def _backward(self, run: _Run, stretches: list[_Stretch]) -> None:
+        self._begin_pass(_STRETCH_STEPS * _TAPE_ROWS_A_SOURCE * len(self._model.sources))
         belief, scratch, method = self._belief, self._scratch, int(self._model.fusion[0]["method"])
         last_words = belief.words.copy()
         smooth_back = self._kernels.smooth_back(empty_backward(self._size))
@@ -141,15 +144,17 @@ class Smoother(Tracker):
         belief.words[:] = last_words
 
     def _filter_stretch(self, run: _Run, first: int, *on_notice: Callable[[], None]) -> int:
-        """Filter until the tape is full. Returns the next epoch's index."""
-        self._scratch.tape_length[0] = 0
+        """Filter until the stretch ends. Returns the next epoch's index."""
+        scratch = self._scratch
+        scratch.tape_length[0], scratch.steps_left[0] = 0, _STRETCH_STEPS
+        estimated = len(run.outs) if len(scratch.tape) else 0
         for index in range(first, len(run.epochs)):
             epoch = run.epochs[index]
             while stop := self._advance(NONE, epoch):
-                if stop == Stop.TAPE_FULL:
+                if stop == Stop.END_OF_STRETCH:
                     return index
                 for review in on_notice:
                     review()
-            if index < len(run.outs):
+            if index < estimated:
                 run.results[index] = self._estimate_at(epoch, run.outs[index])
         return len(run.epochs)

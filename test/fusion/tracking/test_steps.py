@@ -23,7 +23,6 @@ GROUPS = {"se3": SE3, "so3": SO3}
 each_group = pytest.mark.parametrize("name", GROUPS)
 each_method = pytest.mark.parametrize("method", METHOD_CODES)
 each_seed = pytest.mark.parametrize("seed", range(5))
-GYRO_STATES = 9
 
 
 def random_covariance(rng, size):
@@ -31,7 +30,7 @@ def random_covariance(rng, size):
     return 0.05 * root @ root.T / size
 
 
-def random_track(rng, group, further=GYRO_STATES):
+def random_track(rng, group, further=9):
     n = group.dimension
     pose, vector = group.exp(rng.standard_normal(n)), rng.standard_normal(n + further)
     return steps.Track(group, pose, vector, random_covariance(rng, 2 * n + further))
@@ -56,7 +55,7 @@ class Kernels:
         self.belief, self.scratch = first_belief(self.model, size), empty_scratch(size)
         self.mask = group_axes(name)
         self.axes = np.arange(6 - prior.group.dimension, 6)
-        self.errors = np.r_[self.axes, VELOCITY + self.axes, SOURCE_BLOCKS + np.arange(GYRO_STATES)]
+        self.errors = np.r_[self.axes, VELOCITY + self.axes, SOURCE_BLOCKS:size]
         self.states = self.errors[len(self.axes) :]
         (base,) = self.belief.base
         base["stamp"], base["informed_until"] = START_NS, LATEST_NS

@@ -7,9 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....core.arrays import Array
+from ....core.kernels.poses import Pose
 from ...kernels.axes import Record
 
-ORIGIN, MOUNT, FRAMES_LENGTH = 0, 12, 24
+ORIGIN, MOUNT = 0, 12
 """Where the two poses start in a placed sample's `frames`."""
 
 READING = np.dtype(
@@ -77,6 +79,11 @@ class Reader(NamedTuple):
 
 def empty_reader(sources: int) -> Reader:
     return Reader(np.zeros(sources, READING), empty_rows(1))
+
+
+def frames_of(origin: Pose, mount: Pose) -> Array:
+    (a, (x, y, z)), (b, (u, v, w)) = origin, mount
+    return np.array((*a[:3], x, *a[3:6], y, *a[6:], z, *b[:3], u, *b[3:6], v, *b[6:], w), float)
 
 
 def empty_rows(count: int) -> Record:

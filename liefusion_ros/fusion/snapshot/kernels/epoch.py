@@ -14,7 +14,7 @@ from ...intake.kernels.records import Buffers
 from ...intake.kernels.ring import buffer_of
 from ...kernels.axes import ALL_AXES, POSITION, YAW, Record, add_diagonal, definite, restricted
 from ...kernels.conventions import UNMEASURED_VARIANCE, store_estimate
-from ...samples import POSE_WITH_COVARIANCE, SOURCE_COLUMNS
+from ...samples import POSE_WITH_COVARIANCE
 from ...states import State, is_left_out, takes_part
 from .freezing import is_frozen
 from .gate import gated_solution
@@ -27,9 +27,15 @@ from .terms import prepare
 
 
 def fuse_epoch(
-    options: Options, buffers: Buffers, memory: Memory, scratch: Scratch, stamp: int, out: Array
+    options: Options,
+    buffers: Buffers,
+    memory: Memory,
+    scratch: Scratch,
+    stamp: int,
+    values: Array,
+    reports: Array,
 ) -> int:
-    """Fill `out` as `Estimate.values` and `Estimate.sources`, one after the other.
+    """Fill `values` and `reports` as `Estimate.values` and `Estimate.sources`.
 
     Returns the measured axes, with WIDENED and SOME_LEFT_OUT where they apply, or 0 for no output,
     or JUMPED.
@@ -51,9 +57,9 @@ def fuse_epoch(
     store6(product["covariance"], 0, covariance)
     store6(product["spread"], 0, spread)
     covariance = _with_unknowns(combine6(covariance, 1.0, spread), solution.mask, terms, rows)
-    store_estimate(out, pose, definite(covariance))
+    store_estimate(values, pose, definite(covariance))
     for i in range(POSE_WITH_COVARIANCE):
-        if not abs(out[i]) < inf:
+        if not abs(values[i]) < inf:
             return 0
     result = solution.mask | (WIDENED if widened else 0)
     for i in range(len(terms)):
@@ -62,7 +68,7 @@ def fuse_epoch(
         totals["fused"] += takes_part(term["state"])
         totals["gated"] += int(term["state"]) == State.GATED
         report = (float(term["state"]), float(term["distance"]), float(term["share"]))
-        store_vector(out, POSE_WITH_COVARIANCE + SOURCE_COLUMNS * i, report)
+        store_vector(reports[i], 0, report)
     return result if solution.mask else 0
 
 

@@ -2,6 +2,7 @@
 
 A slope or a gain has six rows, and those outside a mask come out as zeros. The loops hold one chunk
 of all six in registers, and skip the columns of a slope that are zero, which are most of them.
+All rows are padded to whole chunks, so a symmetric matrix may be wider than it is high.
 """
 
 from __future__ import annotations
@@ -82,7 +83,7 @@ def project(
     """`H Σ` into `product`, and `H Σ Hᵀ`, flat, into `square`. `columns` is room to work in."""
     used = np.zeros_like(slope)
     used[AXES_IN[mask]] = slope[AXES_IN[mask]]
-    product[:] = used @ matrix
+    product[:] = used[:, : len(matrix)] @ matrix
     square[:] = (used @ product.T).ravel()
 
 
@@ -90,7 +91,7 @@ def project(
 def _project(
     matrix: Array, slope: Array, mask: int, product: Array, square: Array, columns: Record
 ) -> None:
-    size, used = len(matrix), _list_columns(slope, product, columns)
+    size, used = matrix.shape[1], _list_columns(slope, product[0], columns)
     width, rows, out = size // WIDTH, chunks_of(matrix), chunks_of(product)
     for chunk in range(width):
         totals = _ZEROS
@@ -116,8 +117,8 @@ def _list_columns(slope: Array, spare: Array, columns: Record) -> int:
     for chunk in range(width):
         a, b, c, d, e, f = _load_six(chunks_of(slope), chunk, width)
         chunks_of(spare)[chunk] = (abs(a) + abs(b)) + (abs(c) + abs(d)) + (abs(e) + abs(f))
-    for k in range(slope.shape[1]):
-        if spare[0, k] != 0.0:
+    for k in range(len(columns)):
+        if spare[k] != 0.0:
             columns[np.uint64(used)] = k
             used += 1
     return used
@@ -128,20 +129,20 @@ def replace_rows(covariance: Array, first: int, count: int, rows: Array, corner:
     """Write `count` rows from `first` on, and as columns. `corner` is where they cross, flat."""
     lower = np.tril(corner.reshape(6, 6)[:count, :count])
     covariance[first : first + count] = rows[:count]
-    covariance[:, first : first + count] = rows[:count].T
+    covariance[:, first : first + count] = rows[:count, : len(covariance)].T
     covariance[first : first + count, first : first + count] = lower + np.tril(lower, -1).T
 
 
 @compiled_for(replace_rows)
 def _replace_rows(covariance: Array, first: int, count: int, rows: Array, corner: Array) -> None:
-    size = len(covariance)
+    height, size = covariance.shape
     width, source, target = size // WIDTH, chunks_of(rows), chunks_of(covariance)
     if count == 6:
-        for j in range(size):
+        for j in range(height):
             _store_six(covariance.flat, j * size + first, _load_six(rows.flat, j, size))
     else:
         for i in range(count):
-            for j in range(size):
+            for j in range(height):
                 covariance.flat[np.uint64(j * size + first + i)] = rows[i, j]
     for chunk in range(count * width):
         target[np.uint64(first * width + chunk)] = source[chunk]
@@ -219,39 +220,60 @@ def _combine_rows(weights: Array, rows: Array, out: Array) -> None:
 @kernel
 def subtract_square(matrix: Array, rows: Array) -> None:
     """`matrix − rowsᵀ · rows` in place."""
-    matrix -= rows.T @ rows
+    matrix -= rows.T[: len(matrix)] @ rows
 
 
 @compiled_for(subtract_square)
 def _subtract_square(matrix: Array, rows: Array) -> None:
-    size = len(matrix)
+    height, size = matrix.shape
     width, source, target = size // WIDTH, chunks_of(rows), chunks_of(matrix)
     for chunk in range(width):
         six = _load_six(source, chunk, width)
-        for j in range(size):
+        for j in range(height):
             at = np.uint64(j * width + chunk)
             target[at] = target[at] - _dot(_load_six(rows.flat, j, size), six)
 
 
 @kernel
-def subtract_both_ways(matrix: Array, a: Array, b: Array, spare: Array) -> None:
-    """`matrix − aᵀb − bᵀa` in place. It stays exactly symmetric: no later step would mend it."""
-    product = a.T @ b
-    matrix -= product + product.T
+def subtract_half_product(rows: Array, square: Array, slope: Array) -> None:
+    """`rows − ½ square · slope` in place. `square` is flat."""
+    rows -= 0.5 * square.reshape(6, 6) @ slope
+
+
+@compiled_for(subtract_half_product)
+def _subtract_half_product(rows: Array, square: Array, slope: Array) -> None:
+    width, target = rows.shape[1] // WIDTH, chunks_of(rows)
+    for chunk in range(width):
+        six = _load_six(chunks_of(slope), chunk, width)
+        for i in range(6):
+            at = np.uint64(i * width + chunk)
+            target[at] = target[at] - 0.5 * _dot(_load_six(square, 6 * i, 1), six)
+
+
+@kernel
+def subtract_both_ways(
+    matrix: Array, slope: Array, rows: Array, spare: Array, columns: Record
+) -> None:
+    """`matrix − slopeᵀ rows − rowsᵀ slope` in place, exactly symmetric."""
+    product = slope.T @ rows
+    matrix -= (product + product.T)[: len(matrix)]
 
 
 @compiled_for(subtract_both_ways)
-def _subtract_both_ways(matrix: Array, a: Array, b: Array, spare: Array) -> None:
-    size = len(matrix)
-    width, target, product = size // WIDTH, chunks_of(matrix), chunks_of(spare)
-    for chunk in range(width):
-        six = _load_six(chunks_of(b), chunk, width)
-        for j in range(size):
-            product[j] = _dot(_load_six(a.flat, j, size), six)
-        six = _load_six(chunks_of(a), chunk, width)
-        for j in range(size):
-            at = np.uint64(j * width + chunk)
-            target[at] = target[at] - (product[j] + _dot(_load_six(b.flat, j, size), six))
+def _subtract_both_ways(
+    matrix: Array, slope: Array, rows: Array, spare: Array, columns: Record
+) -> None:
+    height, size = matrix.shape
+    width, target = size // WIDTH, chunks_of(matrix)
+    for n in range(_list_columns(slope, spare, columns)):
+        k = int(columns[n])
+        factors = _load_six(slope.flat, k, size)
+        for chunk in range(width):
+            at = np.uint64(k * width + chunk)
+            target[at] = target[at] - _dot(factors, _load_six(chunks_of(rows), chunk, width))
+        matrix[k, k] -= _dot(factors, _load_six(rows.flat, k, size))
+        for j in range(height):
+            matrix.flat[np.uint64(j * size + k)] = matrix.flat[np.uint64(k * size + j)]
 
 
 @kernel
@@ -265,3 +287,16 @@ def _multiply_vector(rows: Array, vector: Array, out: Array) -> None:
     for k in range(len(vector)):
         sums = _add_scaled(sums, _load_six(rows.flat, k, len(vector)), vector[k])
     _store_six(out, 0, sums)
+
+
+@inlined
+def copy_rows(source: Array, target: Array) -> None:
+    """Into the first rows of `target`, with zeros in the others."""
+    target[: len(source)], target[len(source) :] = source, 0.0
+
+
+@compiled_for(copy_rows)
+def _copy_rows(source: Array, target: Array) -> None:
+    given, chunks = chunks_of(source), chunks_of(target)
+    for chunk in range(len(chunks)):
+        chunks[chunk] = given[chunk] if chunk < len(given) else 0.0

@@ -1,7 +1,8 @@
 """What the filter reads and writes, grouped by who writes it.
 
 The covariance is that of an error vector: the pose's error in the body, the velocity's, and a few
-blocks for each source. `SOURCE_MODEL` says where those start. Zeros pad it to whole chunks.
+blocks for each source. `SOURCE_MODEL` says where those start. Zeros pad every row of that
+length to whole chunks.
 """
 
 from __future__ import annotations
@@ -12,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....core.arrays import Array
-from ....core.kernels.chunks import aligned_zeros
+from ....core.kernels.chunks import aligned_zeros, in_whole_chunks
 from ...kernels.axes import Record
 
 POSE, VELOCITY, SOURCE_BLOCKS = 0, 6, 12
@@ -219,6 +220,8 @@ class Scratch(NamedTuple):
     tape: Array
     """Each step's matrices, for the smoother. It has no rows in live use."""
     tape_length: Record
+    steps_left: Record
+    """Samples and epochs until the smoother's stretch ends. It is NONE in live use."""
 
 
 def empty_model(sources: int) -> Model:
@@ -228,7 +231,7 @@ def empty_model(sources: int) -> Model:
 def empty_belief(sources: int, size: int) -> Belief:
     layout = np.dtype(
         [
-            ("covariance", "f8", (size, size)),
+            ("covariance", "f8", (size, in_whole_chunks(size))),
             ("mean", "f8", (size,)),
             ("base", BASE, (1,)),
             ("restart", RESTART, (1,)),
@@ -247,18 +250,20 @@ def empty_checkpoints(belief: Belief) -> Checkpoints:
 
 
 def empty_scratch(size: int, tape_rows: int = 0) -> Scratch:
+    width = in_whole_chunks(size)
     return Scratch(
-        slope=aligned_zeros((6, size)),
-        gain=aligned_zeros((6, size)),
+        slope=aligned_zeros((6, width)),
+        gain=aligned_zeros((6, width)),
         columns=np.zeros(size, np.int64),
         corner=np.zeros(36),
-        step=aligned_zeros((size,)),
+        step=aligned_zeros((width,)),
         residual=np.zeros(6),
         noise=np.zeros(36),
         factor=np.zeros(36),
         slow_factor=np.zeros(36),
         spare=np.zeros(6),
         spare_matrix=np.zeros(36),
-        tape=aligned_zeros((tape_rows, size)),
+        tape=aligned_zeros((tape_rows, width)),
         tape_length=np.zeros(1, np.int64),
+        steps_left=np.full(1, NONE),
     )

@@ -18,18 +18,16 @@ from .placing import keep_upright, watch_heading
 from .records import NONE, RECENT_CHECKPOINTS, Belief, Checkpoints, Model, Scratch
 from .steps import predict
 
-TAPE_ROWS_A_SOURCE = 256
-"""More than one sample can need of the tape, for each source that there is."""
 _DISORDER_NS = 2_000_000_000
 """For how long after a late sample more of them are expected."""
 
 
 class Stop(IntEnum):
-    """Why `advance` returned. After NOTICE and TAPE_FULL there may be more to take."""
+    """Why `advance` returned. After NOTICE and END_OF_STRETCH there may be more to take."""
 
     DONE = 0
     NOTICE = 1
-    TAPE_FULL = 2
+    END_OF_STRETCH = 2
     TOO_LATE = 3
 
 
@@ -54,9 +52,9 @@ def advance(
         if is_late and not _go_back(stamp, buffers, belief, checkpoints):
             return Stop.TOO_LATE.value
     while True:
-        room = len(scratch.tape) - scratch.tape_length[0]
-        if len(scratch.tape) and room < TAPE_ROWS_A_SOURCE * len(model.sources):
-            return Stop.TAPE_FULL.value
+        if scratch.steps_left[0] == 0:
+            return Stop.END_OF_STRETCH.value
+        scratch.steps_left[0] -= scratch.steps_left[0] > 0
         index, place = _next_sample(model, buffers, base, until)
         if index == NONE and until == LATEST_NS:
             return Stop.DONE.value

@@ -12,13 +12,20 @@ import numpy as np
 
 from ....core.arrays import Array
 from ....core.kernels.blocks import ZERO3, load_vector
-from ....core.kernels.chunks import WIDTH, aligned_zeros
+from ....core.kernels.chunks import aligned_zeros, in_whole_chunks
 from ....core.kernels.compiler import kernel
 from ....core.kernels.poses import Pose
 from ....core.kernels.rotations import rotation_from_quaternion
 from ....core.kernels.symmetric import add6, combine6, load6, push_forward
 from ...kernels.axes import Record, add_diagonal
-from .algebra import clear, combine_rows, copy, multiply_vector, project, subtract_both_ways
+from .algebra import (
+    combine_rows,
+    copy_rows,
+    multiply_vector,
+    project,
+    subtract_both_ways,
+    subtract_half_product,
+)
 from .estimate import TWIST, with_curvature, write
 from .kalman import ARGUMENT, COUNT, KIND, NUMBERS, Entry, marginal
 from .maps import chained, jacobian, load_twist, moved, turning
@@ -35,21 +42,20 @@ class Backward(NamedTuple):
     square: Array
     vector: Array
     step: Array
-    spare: Array
     columns: Record
 
 
 def empty_backward(size: int) -> Backward:
+    width = in_whole_chunks(size)
     return Backward(
-        gradient=aligned_zeros((size,)),
-        curvature=aligned_zeros((size, size)),
-        slope=aligned_zeros((6, size)),
-        rows=aligned_zeros((6, size)),
-        product=aligned_zeros((6, size)),
+        gradient=aligned_zeros((width,)),
+        curvature=aligned_zeros((size, width)),
+        slope=aligned_zeros((6, width)),
+        rows=aligned_zeros((6, width)),
+        product=aligned_zeros((6, width)),
         square=np.zeros(36),
         vector=np.zeros(6),
-        step=aligned_zeros((size,)),
-        spare=aligned_zeros((size, WIDTH)),
+        step=aligned_zeros((width,)),
         columns=np.zeros(size, np.int64),
     )
 
@@ -76,24 +82,25 @@ def smooth_back(backward: Backward, tape: Array, method: int, outs: Array) -> No
 @kernel
 def _undo_transition(backward: Backward, first: int, slope: Array) -> None:
     """It was `I − UᵀH`, where U picks the rows from `first` on and H is U less `slope`."""
-    clear(backward.rows)
-    clear(backward.slope)
-    for i in range(len(slope)):
-        backward.rows[i, first + i] = 1.0
-        for j in range(slope.shape[1]):
-            backward.slope[i, j] = backward.rows[i, j] - slope[i, j]
-    _project(backward, backward.rows, len(slope))
+    count = len(slope)
+    copy_rows(slope, backward.slope)
+    copy_rows(backward.curvature[first : first + count], backward.product)
+    for i in range(6):
+        backward.vector[i] = backward.gradient[first + i] if i < count else 0.0
+        for j in range(6):
+            backward.square[6 * i + j] = backward.product[i, first + j] if j < count else 0.0
+    for i in range(count):
+        backward.slope[i, first + i] -= 1.0
+    for j in range(backward.slope.size):
+        backward.slope.flat[j] = -backward.slope.flat[j]
     _undo_step(backward)
 
 
 @kernel
 def _undo_measurement(backward: Backward, slope: Array, gain: Array, innovation: Array) -> None:
     """`slope`, `gain` and `innovation` are whitened, so the step was `gainᵀ · innovation`."""
-    clear(backward.rows)
-    clear(backward.slope)
-    for i in range(len(slope)):
-        copy(slope[i], backward.slope[i])
-        copy(gain[i], backward.rows[i])
+    copy_rows(slope, backward.slope)
+    copy_rows(gain, backward.rows)
     _project(backward, backward.rows, len(slope))
     for i in range(len(slope)):
         backward.square[7 * i] += 1.0
@@ -115,14 +122,12 @@ def _undo_step(backward: Backward) -> None:
 
     With W in `product` and G in `square`, the curvature loses `HᵀV + VᵀH` for `V = W − ½ G H`.
     """
-    combine_rows(backward.vector, backward.slope, backward.step)
-    for j in range(len(backward.step)):
-        backward.gradient[j] -= backward.step[j]
-    for i in range(6):
-        combine_rows(backward.square[6 * i : 6 * i + 6], backward.slope, backward.step)
-        for j in range(len(backward.step)):
-            backward.product[i, j] -= 0.5 * backward.step[j]
-    subtract_both_ways(backward.curvature, backward.slope, backward.product, backward.spare)
+    slope, product, step = backward.slope, backward.product, backward.step
+    combine_rows(backward.vector, slope, step)
+    for j in range(len(step)):
+        backward.gradient[j] -= step[j]
+    subtract_half_product(product, backward.square, slope)
+    subtract_both_ways(backward.curvature, slope, product, step, backward.columns)
 
 
 @kernel
