@@ -211,7 +211,7 @@ class Engine:
     def use_kernels(self, kernels: EngineKernels) -> None:
         """Change over, from any thread. Both sets work on the same state, so nothing is lost."""
         self._backend = kernels.backend
-        self._buffers.use_kernels(kernels)
+        self._buffers.use_kernel(kernels.store_sample)
         self._estimator.use_kernels(kernels)
 
     def reset(self) -> None:

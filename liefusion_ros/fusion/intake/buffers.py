@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...core.arrays import Array
-from ..estimator import EngineKernels
+from ...core.kernels.binding import Binder
 from ..kernels.axes import ALL_AXES, ROTATION, Record, axes_of, group_axes, mask_of
 from ..kernels.conventions import Convention
 from ..samples import AXES, FIX, ORIENTATION_WITH_COVARIANCE, POSE_ONLY, POSE_WITH_COVARIANCE
@@ -42,9 +42,9 @@ class SampleBuffers:
         for reading, source in zip(self._readings, sources, strict=True):
             _describe(reading, source.settings, settings)
 
-    def use_kernels(self, kernels: EngineKernels) -> None:
-        self._kernels = kernels
-        self._store_sample = kernels.store_sample(self._reader, self.arrays)
+    def use_kernel(self, store_sample: Binder) -> None:
+        self._bind = store_sample
+        self._store_sample = store_sample(self._reader, self.arrays)
 
     def store(self, arrival: Arrival) -> bool:
         """Check a placed sample and keep it. Returns False, and counts it, if it is unusable."""
@@ -122,7 +122,7 @@ class SampleBuffers:
                 for source, count in enumerate(rings["count"]):
                     grown[source, :count] = rows[source, :count]
                 self.arrays = Buffers(rings, grown)
-                self.use_kernels(self._kernels)
+                self.use_kernel(self._bind)
             self._room = self.arrays.rows.shape[1] - 1 - fullest
         self._room -= 1
 
