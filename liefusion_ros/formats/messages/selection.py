@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import struct
 from collections.abc import Callable, Set
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from liefusion_ros.formats.messages.decoding import transforms_decoder
@@ -21,12 +22,16 @@ class _Entry(NamedTuple):
     child_frame_id: str
 
 
-class _Shape(NamedTuple):
+@dataclass(slots=True)
+class _Shape:
     """What the messages of one publisher have in common: all but their stamps and poses."""
 
     read_names: Callable[[bytes], tuple[bytes, ...]]
     names: tuple[bytes, ...]
-    entries: dict[str, list[_Entry]]
+    entries: list[_Entry]
+    frames: Set[str] = frozenset()
+    selected: list[_Entry] = field(default_factory=list)
+    """The entries of `frames`, which are those last asked for."""
 
 
 def selective_decoder() -> Callable[[bytes, Set[str]], list[Transform]]:
@@ -43,13 +48,15 @@ def selective_decoder() -> Callable[[bytes, Set[str]], list[Transform]]:
             if sum(map(len, shapes.values())) < _MOST_SHAPES and (new := _shape(data, transforms)):
                 shapes.setdefault(len(data), []).append(new)
             return [t for t in transforms if t.child_frame_id.lstrip("/") in frames]
-        selected = []
-        for entry in sorted(e for frame in frames for e in shape.entries.get(frame, ())):
-            seconds, nanoseconds = _STAMP.unpack_from(data, entry.stamp_at)
-            pose = _POSE.unpack_from(data, entry.pose_at)
-            stamp_ns = seconds * 1_000_000_000 + nanoseconds
-            selected.append(Transform(stamp_ns, pose, entry.frame_id, entry.child_frame_id))
-        return selected
+        if shape.frames != frames:
+            shape.frames = frozenset(frames)
+            shape.selected = [e for e in shape.entries if e.child_frame_id.lstrip("/") in frames]
+        transforms = []
+        for stamp_at, pose_at, parent, child in shape.selected:
+            seconds, nanoseconds = _STAMP.unpack_from(data, stamp_at)
+            pose = _POSE.unpack_from(data, pose_at)
+            transforms.append(Transform(seconds * 1_000_000_000 + nanoseconds, pose, parent, child))
+        return transforms
 
     return decode
 
@@ -59,7 +66,7 @@ def _shape(data: bytes, transforms: list[Transform]) -> _Shape | None:
     if not data.startswith(_LITTLE_ENDIAN_CDR):
         return None
     layout, position = "<8s", 8
-    entries: dict[str, list[_Entry]] = {}
+    entries = []
     for transform in transforms:
         stamp_at, skipped = position, _STAMP.size
         for _ in range(2):
@@ -68,7 +75,6 @@ def _shape(data: bytes, transforms: list[Transform]) -> _Shape | None:
             layout, position, skipped = f"{layout}{skipped}x{size}s", position + skipped + size, 0
         pose_at = position + (4 - position) % 8
         layout, position = f"{layout}{pose_at + _POSE.size - position}x", pose_at + _POSE.size
-        entry = _Entry(stamp_at, pose_at, transform.frame_id, transform.child_frame_id)
-        entries.setdefault(transform.child_frame_id.lstrip("/"), []).append(entry)
+        entries.append(_Entry(stamp_at, pose_at, transform.frame_id, transform.child_frame_id))
     read_names = struct.Struct(layout).unpack_from
     return _Shape(read_names, read_names(data), entries)
