@@ -8,6 +8,7 @@ from scipy.linalg import expm
 from scipy.spatial.transform import Rotation
 
 from liefusion_ros.core import SE3, SO3, MatrixGroup
+from liefusion_ros.core.groups.poses import inverted_jacobians
 from liefusion_ros.core.groups.rotations import (
     quaternion_xyzw_from_rotation,
     rotation_from_quaternion_xyzw,
@@ -41,6 +42,12 @@ def test_the_jacobian_is_the_derivative_of_exp(group, size):
     np.testing.assert_allclose(moved, (group.jacobian(u) @ step[..., None])[..., 0], atol=1e-13)
     product = group.jacobian(u) @ group.inverse_jacobian(u)
     np.testing.assert_allclose(product - np.eye(group.dimension), 0, atol=1e-13)
+
+
+@every_size
+def test_jacobians_of_se3_are_inverted_by_their_blocks(size):
+    jacobians = SE3.jacobian(tangents(SE3, size))
+    np.testing.assert_allclose(inverted_jacobians(jacobians), np.linalg.inv(jacobians), atol=1e-13)
 
 
 @every_group

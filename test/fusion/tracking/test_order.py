@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
+from liefusion_ros.fusion import Engine
 from liefusion_ros.fusion.stamps import nanoseconds
 from tracked import GNSS, GYRO, PLANAR_POSE, WHEELS, robot, samples_of, track
 
@@ -67,3 +68,26 @@ def test_all_sources_may_be_shuffled_at_once():
 def test_samples_with_one_stamp_may_come_in_any_order(seed):
     rng = np.random.default_rng(seed)
     assert_same_once_all_have_come(lambda _: 1e-3 * rng.random(), seed)
+
+
+def test_one_late_sample_among_many_in_order_counts_at_its_stamp():
+    simulator, settings = robot(SOURCES, heading=2.0)
+    samples = samples_of(simulator, DISORDER_S)
+    place = [index for index, (name, _) in enumerate(samples) if name == "pose"][-3]
+    arrived = samples.copy()
+    arrived.insert(place + 8, arrived.pop(place))
+    assert_array_equal(track(settings, arrived)[-1].values, track(settings, samples)[-1].values)
+
+
+def test_the_last_samples_of_a_fast_late_source_are_not_left_waiting():
+    simulator, settings = robot({"pose": PLANAR_POSE, "wheels": WHEELS | {"rate": 100.0}})
+    samples = samples_of(simulator, 3.05)
+    arrived = sorted(samples, key=lambda item: item[1].stamp_ns + 3e8 * (item[0] == "wheels"))
+    counts = []
+    for run in (samples, arrived):
+        engine = Engine(settings)
+        for name, sample in run:
+            engine.push(name, sample)
+        engine.finish()
+        counts.append([source.fused for source in engine.status().sources])
+    assert counts[0] == counts[1]
