@@ -28,16 +28,23 @@ def filtered(settings: Settings, samples: list, smooth: bool = False) -> list:
     return [e for name, sample in samples for e in engine.push(name, sample)] + [*engine.finish()]
 
 
-def isam2(steps: list) -> list:
-    """An odometry step and a pose for each update, and the newest pose with its covariance."""
-    solver, estimates, pose = gtsam.ISAM2(), [], None
+def incremental(steps: list, lag: float | None = None) -> list:
+    """An odometry step and a pose for each update, and the newest pose with its covariance.
+
+    This is iSAM2, or with a `lag` in seconds the fixed-lag smoother that is built on it.
+    """
+    solver = gtsam.ISAM2() if lag is None else gtsam.IncrementalFixedLagSmoother(lag)
+    estimates, pose = [], None
     for key, (step, measured, noise) in enumerate(steps):
         graph, guess = gtsam.NonlinearFactorGraph(), gtsam.Values()
         if key:
             graph.add(gtsam.BetweenFactorPose3(key - 1, key, step, ODOMETRY_NOISE))
         graph.add(gtsam.PriorFactorPose3(key, measured, noise))
         guess.insert(key, pose.compose(step) if key else measured)
-        solver.update(graph, guess)
+        if lag is None:
+            solver.update(graph, guess)
+        else:
+            solver.update(graph, guess, {key: key / RATE})
         pose = solver.calculateEstimatePose3(key)
         estimates.append((pose, solver.marginalCovariance(key)))
     return estimates
@@ -66,11 +73,21 @@ def one_step(rounds: int) -> bool:
     noise = gtsam.noiseModel.Diagonal.Sigmas(np.array([0.02] * 3 + [0.05] * 3))
     moves = SE3.between(np.roll(wheels, 1, axis=0), wheels)
     steps = [(gtsam.Pose3(a), gtsam.Pose3(b), noise) for a, b in zip(moves, poses, strict=True)]
-    ours, (theirs, _) = filtered(settings, samples)[-1], isam2(steps)[-1]
-    np.testing.assert_allclose(ours.position, theirs.translation(), atol=0.2)
-    jobs = {"ours": partial(filtered, settings, samples), "peer": partial(isam2, steps)}
+    peers = {
+        "iSAM2": partial(incremental, steps),
+        "the fixed-lag smoother": partial(incremental, steps, settings.max_age),
+    }
+    ours = filtered(settings, samples)[-1]
+    for peer in peers.values():
+        theirs, _ = peer()[-1]
+        np.testing.assert_allclose(ours.position, theirs.translation(), atol=0.2)
+    jobs = {"ours": partial(filtered, settings, samples), **peers}
     times = interleaved({name: (job, len(steps)) for name, job in jobs.items()}, rounds)
-    return print_row("One predict and update, against iSAM2", *times.values(), faster=10)
+    met = [
+        print_row(f"One predict and update, against {name}", times["ours"], times[name], faster=10)
+        for name in peers
+    ]
+    return all(met)
 
 
 def batch_problem(samples: list, first: np.ndarray) -> tuple:
