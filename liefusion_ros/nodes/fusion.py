@@ -170,7 +170,9 @@ class FusionNode(LifecycleNode):
             self._monitor.warn("tf", f"dropped a TF message: {error}")
             return
         if transforms:
-            self._outputs.publish(self.engine.push_transforms(transforms, is_static))
+            estimates = self.engine.push_transforms(transforms, is_static)
+            if estimates or self.engine.settings.publish_tf:
+                self._outputs.publish(estimates)
 
     def _on_set_parameters(self, parameters: list[Parameter]) -> SetParametersResult:
         changes = {p.name: p.value for p in parameters if p.name != "use_sim_time"}

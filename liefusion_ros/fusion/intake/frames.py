@@ -48,9 +48,9 @@ class _Edge:
     def at(self, stamp_ns: int) -> Lookup:
         if self.is_static:
             return self._for_ever
+        if (lead_ns := stamp_ns - self.stamps[-1]) >= 0:
+            return Lookup(pose_from_values(self.values[-1]), False, lead_ns)
         index = bisect_left(self.stamps, stamp_ns)
-        if index == len(self.stamps):
-            return Lookup(pose_from_values(self.values[-1]), False, stamp_ns - self.stamps[-1])
         after = pose_from_values(self.values[index])
         if index == 0 or self.stamps[index] == stamp_ns:
             return Lookup(after, False, lag_ns=self.stamps[index] - stamp_ns)
@@ -94,8 +94,10 @@ class FrameTree:
         if abs(stamp - edge.stamps[-1]) > HISTORY_NS:
             # Another clock, or a stray stamp: either way the history says nothing about it.
             edge.stamps, edge.values = [], []
-        index = bisect_left(edge.stamps, stamp)
-        if index < len(edge.stamps) and edge.stamps[index] == stamp:
+        if not edge.stamps or stamp > edge.stamps[-1]:
+            edge.stamps.append(stamp)
+            edge.values.append(values)
+        elif edge.stamps[index := bisect_left(edge.stamps, stamp)] == stamp:
             edge.values[index] = values
         else:
             edge.stamps.insert(index, stamp)

@@ -27,6 +27,7 @@ class Placer:
         self._warn = warn
         self._max_delay_ns = nanoseconds(settings.max_delay)
         self._placements = [_Placement(source, settings, self.tree) for source in sources]
+        self._queues = [placement.waiting for placement in self._placements]
         self._own_edge = settings.published_edge if settings.publish_tf else None
 
     def place(self, arrival: Arrival) -> Iterable[Arrival]:
@@ -66,7 +67,7 @@ class Placer:
         )
 
     def has_waiting(self) -> bool:
-        return any(placement.waiting for placement in self._placements)
+        return any(self._queues)
 
     def retry(self, overdue_ns: int = 0) -> Iterator[Arrival]:
         """The waiting samples that TF can place by now."""
