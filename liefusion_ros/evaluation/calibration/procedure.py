@@ -29,6 +29,7 @@ from .trials import SCORED_REPLAYS, choose_drift
 STEPS = SCORED_REPLAYS + 3
 _FIXES_AND_RATES = ("navsatfix", *RATE_TYPES)
 _COMMAND = re.compile(r"(^|[/_])(cmd|goal|setpoint)($|[/_])")
+_TRUTH = re.compile(r"(^|[/_])(gt|(ground)?truth)($|[/_])", re.IGNORECASE)
 
 
 def calibrate(
@@ -57,6 +58,12 @@ def calibrate(
             describe.relative(source, roles.relative[source])
         result.sources[source.name] = source.block
     used = {source.data.topic for source in sources}
+    result.problems += [
+        f"{name} is taken for a sensor, but its name suggests a ground truth. If it is one, pass "
+        "it to --truth or --exclude"
+        for name in sorted({topic.name for topic in used})
+        if _TRUTH.search(name)
+    ]
     result.notes += [
         f"{data.topic.name} is not used: its rates need a source that gives the robot's travel"
         for data in topics

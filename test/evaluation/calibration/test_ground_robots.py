@@ -231,3 +231,12 @@ def test_real_drives_are_near_a_tuned_peer_and_honest(public_data, drive):
     row = benchmark["score"](public_data / "drives" / f"{drive}.mcap")
     assert row["rmse"] < 1.3 * benchmark["TUNED_PEER"][drive]
     assert 0.25 < row["nees"] < 4
+
+
+def test_a_truth_that_is_taken_for_a_sensor_is_pointed_out(robot):
+    run = robot((WHEELS, GNSS), seconds=10)
+    with open_recording([run.path]) as recording:
+        problems = calibrate(recording).problems
+    assert sum(problem.startswith("/truth is taken for a sensor") for problem in problems) == 1
+    run.calibrate()
+    assert "taken for a sensor" not in run.problems
