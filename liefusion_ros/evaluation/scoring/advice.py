@@ -29,6 +29,11 @@ def _remedies(run: Json) -> Iterator[str]:
     for source in run["sources"]:
         if source["role"] == "fused" and not source["epochs_fused"]:
             yield f"Run `liefusion inspect` to see what is wrong with {source['topic']}."
+    if _may_have_another_origin(run):
+        yield (
+            f"No `datum` is set, so '{run['world_frame']}' starts at the first fix, with that "
+            "fix's error. Set `datum` to the origin of the truth, or pass `--align rigid`."
+        )
     for pair in run["pairs"] if run["truth"] is None else ():
         if is_far_apart(run, pair):
             yield _far_apart(pair)
@@ -50,6 +55,13 @@ def _remedies(run: Json) -> Iterator[str]:
         own = rmse(chosen["common"], block)
         if errors and own is not None and tone_of(own, min(errors)[0]) == "loss":
             yield f"Try `method: {min(errors)[1]}`."
+
+
+def _may_have_another_origin(run: Json) -> bool:
+    """A truth of fixes is given the fusion's datum, but one of poses brings its own."""
+    if not run.get("datum_is_first_fix") or run["truth"] is None:
+        return False
+    return not (run["truth"]["is_fix"] or run["alignment"]["applied"])
 
 
 def _drifts(source: Json) -> bool:

@@ -96,6 +96,7 @@ def _evaluate(job: Job, recording: Recording, progress: Progress) -> Result:
         "world_frame": settings.world_frame,
         "base_frame": settings.base_frame,
         "datum": list(settings.datum) or None,
+        "datum_is_first_fix": bool(settings.datum) and not job.settings.datum,
         "backend": fused.status.backend,
         "method": methods[0],
         "calibrated_here": bool(job.calibrated_on)

@@ -106,3 +106,10 @@ def test_the_fusion_does_not_see_what_is_withheld(bag):
     run, _ = scored(bag, ["rtk"], withhold=("rtk",), withhold_seconds=5.0)
     assert run["withheld"][0]["held"]["poses"] == 100
     assert run["withheld"][0]["difference"] is None
+
+
+def test_a_world_that_starts_at_the_first_fix_is_named_as_the_cause_of_a_loss(bag):
+    run, _ = scored(bag, datum=[])
+    assert run["verdict"]["next_steps"][0].startswith("No `datum` is set")
+    run, _ = scored(bag, datum=[], align="rigid")
+    assert "datum" not in " ".join(run["verdict"]["next_steps"])
