@@ -69,9 +69,12 @@ def run(options: Namespace) -> int:
             status = replay.engine.status()
             output.write_status(status)
             warn(recording.warnings)
-            _summarise(status, first_ns, list(replay.findings.values()))
+            findings = list(replay.findings.values())
             if not status.outputs:
+                _summarise(status, first_ns, findings)
                 raise ValueError("nothing could be fused, so nothing was written; see above")
+    # The output is in place by now, so a reader that leaves early, like `head`, cannot cost it.
+    _summarise(status, first_ns, findings)
     print(f"\nWrote {options.output}")
     return 0
 

@@ -149,6 +149,17 @@ def test_a_full_disk_gives_one_line_and_keeps_the_earlier_output(capsys, output,
     assert line.startswith(f"liefusion replay: {output}: ")
 
 
+@pytest.mark.parametrize("command", ["replay bag", "evaluate bag --methods ptc"])
+def test_a_reader_that_leaves_early_does_not_cost_the_output(command):
+    reader, writer = os.pipe()
+    os.close(reader)
+    words = f"-u -m liefusion_ros.cli {command} --config robot.yaml --output out.csv".split()
+    with os.fdopen(writer, "w") as closed:
+        result = subprocess.run([sys.executable, *words], stdout=closed, stderr=subprocess.PIPE)
+    assert b"Traceback" not in result.stderr
+    assert Path("out.csv").exists()
+
+
 BUSY = """
 import sys, tempfile, time
 from liefusion_ros.cli.endings import exit_status
