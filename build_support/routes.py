@@ -17,7 +17,7 @@ from pathlib import Path
 import ubuntu
 
 ROOT = Path(__file__).resolve().parents[1]
-STEP_TIMEOUT = 7200  # seconds; the tests take most of an hour without Numba
+STEP_TIMEOUT = 7200  # seconds; the tests take over half an hour without Numba
 UBUNTU_24_04 = ["numpy==1.26.*", "scipy==1.11.*"]
 FLOORS = [*UBUNTU_24_04, "matplotlib==3.6.*", "numba==0.58.*", "tqdm==4.60.*"]
 TEST_TOOLS = ["pytest", "pymap3d"]
