@@ -170,9 +170,7 @@ class FusionNode(LifecycleNode):
             self._monitor.warn("tf", f"dropped a TF message: {error}")
             return
         if transforms:
-            estimates = self.engine.push_transforms(transforms, is_static)
-            if estimates or self.engine.settings.publish_tf:
-                self._outputs.publish(estimates)
+            self._outputs.publish(self.engine.push_transforms(transforms, is_static))
 
     def _on_set_parameters(self, parameters: list[Parameter]) -> SetParametersResult:
         changes = {p.name: p.value for p in parameters if p.name != "use_sim_time"}
