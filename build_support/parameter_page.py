@@ -35,6 +35,38 @@ Those marked *live* change at run time, between two outputs. `set_parameters_ato
 several at once.
 """
 
+FAULTS = """\
+## Simulated faults
+
+A source fails in one way, from the start of its `fault_time` to the end, and then recovers. With
+the same seed it has the same noise as without the fault.
+
+```text
+gyro: {topic: /imu/data, type: gyro, fault: scale, fault_scale: 57.3, fault_time: [20.0, 40.0]}
+```
+
+Four faults concern the messages, and are the same for every type. The sensor goes on measuring, so
+an odometry's next fresh pose includes the motion in between.
+
+| `fault` | The source |
+|---|---|
+| `freeze` | Sends its last value again, bit for bit, under new stamps |
+| `repeat` | Sends each value `fault_repeats` times under new stamps, and skips the values in between |
+| `silence` | Sends nothing |
+| `burst` | Stalls, and sends the backlog in the last hundredth of `fault_time`, stamped as it is sent |
+
+Five concern the numbers. In a relative pose they act on each step, so the pose keeps the error
+afterwards.
+
+| `fault` | Absolute pose or orientation | Fix | Relative pose | Twist or gyro |
+|---|---|---|---|---|
+| `zero` | The identity | 0°, 0° and 0 m, with the status of a fix | No motion, as with dead encoders | Exactly zero |
+| `unsigned` | x, y, z, roll, pitch and yaw lose their signs | Latitude, longitude and altitude do | Each axis of a step does | Each axis does |
+| `flip` | Those six change their signs | Those three do | Each step is reversed | Each axis changes its sign |
+| `scale` | The position times `fault_scale`; for an orientation, the three angles | The offset from `datum` times it | Each step times it, turns included | Each axis times it |
+| `step` | `fault_step` is added to those six | It is added east, north and up | One jump by it, in the sensor's frame, at the start | It is added as a bias |
+"""  # noqa: E501
+
 
 def shown(value: object) -> str:
     if isinstance(value, tuple):
@@ -63,7 +95,7 @@ def page() -> str:
         ),
         table("Each simulated source", declarations(SimulatedSource)),
     ]
-    return "\n".join([INTRODUCTION, *tables])
+    return "\n".join([INTRODUCTION, *tables, FAULTS])
 
 
 if __name__ == "__main__":

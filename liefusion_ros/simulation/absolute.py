@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from ..core import SE3
 from ..core.arrays import Array
 from ..fusion.intake.geodesy import Geodesy
+from .faults import spoilt_fixes, spoilt_poses
 from .noise import GaussMarkov, perturbed
 from .readings import Path, noise_sizes, placement, pose_rows
 from .scenario import SimulatedSource
@@ -46,7 +47,10 @@ class AbsoluteSensor:
         errors = sizes * source.stddev * noise + source.bias
         length, period = source.jump_time
         errors[1e-9 * elapsed_ns % period >= period - length] += source.jump
-        if source.type == "navsatfix":
-            antennas = pose_rows(source, perturbed(exact, errors, "parent"))
-            return np.array([self._geodesy.to_fix(antenna) for antenna in antennas])
-        return pose_rows(source, perturbed(exact, errors, source.covariance_frame))
+        is_fix = source.type == "navsatfix"
+        poses = perturbed(exact, errors, "parent" if is_fix else source.covariance_frame)
+        rows = pose_rows(source, spoilt_poses(source, elapsed_ns, poses))
+        if is_fix:
+            fixes = np.array([self._geodesy.to_fix(antenna) for antenna in rows])
+            return spoilt_fixes(source, elapsed_ns, fixes)
+        return rows

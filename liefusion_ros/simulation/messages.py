@@ -69,5 +69,11 @@ def _rates_by_carrier(sources: Sequence[SimulatedSource]) -> dict[str, str]:
                         f"{rate.name}.{key} must equal {pose.name}.{key}: they share the messages "
                         f"on {pose.topic}"
                     )
+            is_burst = "burst" in (pose.fault, rate.fault)
+            if is_burst and (pose.fault, pose.fault_time) != (rate.fault, rate.fault_time):
+                raise ValueError(
+                    f"a burst needs the same fault and fault_time in {pose.name} and {rate.name}: "
+                    f"they share the messages on {pose.topic}"
+                )
             rates[pose.name] = rate.name
     return rates

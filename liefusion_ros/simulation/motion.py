@@ -1,4 +1,4 @@
-"""The true motions: a body that tumbles along a Lissajous curve, and a robot that drives."""
+"""The true motions: a body that tumbles along a Lissajous curve, and robots that drive or dive."""
 
 from __future__ import annotations
 
@@ -83,6 +83,45 @@ class GroundMotion:
         twists = np.zeros((*np.shape(seconds), 6))
         twists[..., 0], twists[..., 5] = self._forward[step], self._turning[step]
         return twists
+
+
+_MEAN_DEPTH = 10.0
+_SWAY = np.array([0.5, 0.5, 3.0, 0.08, 0.15, 0.0])
+"""Amplitudes in metres along the world's axes, and in radians about the level body's."""
+_SWAY_FREQUENCIES = np.array([0.2, 0.2, 0.12, 0.9, 0.5, 0.0])
+"""In rad/s."""
+
+
+class UnderwaterMotion:
+    """A ground robot's manoeuvres at half the speed, while it dives, rocks and is pushed aside.
+
+    It starts level, below the origin. The surface is at z = 0.
+    """
+
+    def __init__(self, seed: int, speed: float = 1.0, heading: float = 0.0) -> None:
+        self._course = GroundMotion(seed, 0.5 * speed, heading)
+        factors = np.random.default_rng([seed, 3]).uniform(0.8, 1.25, 6)
+        self._frequencies = speed * factors * _SWAY_FREQUENCIES
+
+    def poses(self, seconds: Array) -> Array:
+        """The base in the world, 4×4 for each time."""
+        level, (sway, _) = self._course.poses(seconds), self._sway(seconds)
+        position = level[..., :3, 3] + sway[..., :3] - (0.0, 0.0, _MEAN_DEPTH)
+        return pose_from_parts(level[..., :3, :3] @ SO3.exp(sway[..., 3:]), position)
+
+    def twists(self, seconds: Array) -> Array:
+        """The linear and angular velocity of the base in its own frame."""
+        level, (sway, rates) = self._course.twists(seconds), self._sway(seconds)
+        body_from_level = SO3.exp(-sway[..., 3:])
+        body_from_world = SO3.inverse(self.poses(seconds)[..., :3, :3])
+        linear = applied(body_from_level, level[..., :3]) + applied(body_from_world, rates[..., :3])
+        rocking = applied(SO3.jacobian(sway[..., 3:]), rates[..., 3:])
+        return np.concatenate([linear, applied(body_from_level, level[..., 3:]) + rocking], axis=-1)
+
+    def _sway(self, seconds: Array) -> tuple[Array, Array]:
+        """The offset from the level course, and its rate of change."""
+        phases = np.asarray(seconds)[..., None] * self._frequencies
+        return _SWAY * np.sin(phases), _SWAY * self._frequencies * np.cos(phases)
 
 
 def _manoeuvres(rng: np.random.Generator) -> tuple[Array, Array]:

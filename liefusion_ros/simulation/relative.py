@@ -11,6 +11,7 @@ from ..fusion.poses import matrices_from_values, values_from_matrices
 from ..fusion.samples import AXES
 from ..fusion.settings import RATE_TYPES, carried_axes
 from ..fusion.stamps import nanoseconds
+from .faults import spoilt_steps
 from .readings import Path, noise_sizes, placement, pose_rows, with_covariance
 from .scenario import SimulatedSource
 
@@ -42,6 +43,7 @@ class RelativeSensor:
         steps = self._measured_steps(
             1e-9 * before_ns.astype(float), 1e-9 * elapsed_ns.astype(float)
         )
+        steps = np.where(self._is_measured, spoilt_steps(source, before_ns, elapsed_ns, steps), 0.0)
         if source.type in RATE_TYPES:
             return rate_rows(source, steps / (1e-9 * (elapsed_ns - before_ns)[:, None]))
         if restart_ns := nanoseconds(source.restart):
@@ -68,7 +70,7 @@ class RelativeSensor:
             steps[:, 0] += speed * (np.clip(after, start, end) - np.clip(before, start, end))
         sizes = noise_sizes(source, self.block, self._rng)
         steps += sizes * np.sqrt(variances) * self._rng.standard_normal(steps.shape)
-        return np.where(self._is_measured, steps, 0.0)
+        return steps
 
     def _integrated(self, steps: Array, is_start: NDArray[np.bool_]) -> Array:
         poses = SE3.exp(steps)

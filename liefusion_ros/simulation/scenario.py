@@ -12,6 +12,7 @@ from ..fusion.settings.declaration import REQUIRED, declarations, normalise, set
 from ..fusion.settings.parameters import check_source_names, split_parameters
 
 _TYPES = (*POSE_TYPES, "navsatfix", *RATE_TYPES)
+FAULTS = ("freeze", "repeat", "silence", "zero", "unsigned", "flip", "scale", "step", "burst")
 
 # fmt: off
 
@@ -93,6 +94,19 @@ class SimulatedSource:
     jump_time: tuple[float, ...] = setting(
         "numbers", (5.0, 30.0), "The jump lasts for the first number of seconds at the end of each "
         "period of the second.", lengths=(2,), limits=(0.001, 1e6))
+    fault: str = setting(
+        "text", "none", "How the source fails during fault_time. It goes on reporting its stddev.",
+        choices=("none", *FAULTS))
+    fault_time: tuple[float, ...] = setting(
+        "numbers", (20.0, 40.0), "The fault lasts from the first number of seconds to the second.",
+        lengths=(2,), limits=(0.0, 1e6))
+    fault_repeats: int = setting(
+        "int", 5, "Fault repeat: how many times each value is sent.", limits=(2, 10**6))
+    fault_scale: float = setting(
+        "number", 2.0, "Fault scale: the factor on the readings.", limits=(0.0, 1e6))
+    fault_step: tuple[float, ...] = setting(
+        "numbers", (0.0,) * 6, "Fault step: what is added to x y z roll pitch yaw. For a twist or "
+        "a gyro it is in m/s and rad/s.", lengths=(6,), limits=(-1e6, 1e6))
 
     def __post_init__(self) -> None:
         normalise(self, f"{self.name}.")
@@ -112,6 +126,23 @@ class SimulatedSource:
         if self.slip and self.slip[0] >= self.slip[1]:
             raise ValueError(f"{self.name}.slip takes a start, a later end and a speed")
         self._refuse_idle_keys()
+        self._check_fault()
+
+    def _check_fault(self) -> None:
+        name, declared = self.name, declarations(self)
+        for key, faults in (
+            ("fault_time", FAULTS),
+            ("fault_repeats", ("repeat",)),
+            ("fault_scale", ("scale",)),
+            ("fault_step", ("step",)),
+        ):
+            if self.fault not in faults and getattr(self, key) != declared[key].default:
+                raise ValueError(f"{name}.{key} has no effect with fault {self.fault}")
+        if self.fault_time[0] >= self.fault_time[1]:
+            raise ValueError(f"{name}.fault_time takes a start and a later end")
+        measured = self.axes or carried_axes(self.type)
+        if self.fault == "step" and not any(self.fault_step[AXES.index(a)] for a in measured):
+            raise ValueError(f"{name}.fault_step needs a size on one of {', '.join(measured)}")
 
     def _refuse_idle_keys(self) -> None:
         is_relative, has_position = self.role == "relative", "x" in carried_axes(self.type)
@@ -148,9 +179,11 @@ class Scenario:
     base_frame: str = setting("text", "base_link", "The frame of the body.")
     motion: str = setting(
         "text", "tumbling", "With ground, a level robot drives from the origin without side slip, "
-        "and turns and stops now and then.", choices=("tumbling", "ground"))
+        "and turns and stops now and then. With underwater, it does so at half the speed and 7 to "
+        "13 m deep, while it rocks and is pushed aside.",
+        choices=("tumbling", "ground", "underwater"))
     heading: float = setting(
-        "number", 0.0, "The yaw at which a ground robot starts.", limits=(-7.0, 7.0))
+        "number", 0.0, "The yaw at which a ground or underwater robot starts.", limits=(-7.0, 7.0))
     datum: tuple[float, ...] = setting(
         "numbers", (42.3, -71.1, 7.0), "Latitude and longitude in degrees, and metres above the "
         "ellipsoid. For a navsatfix, world_frame is east-north-up there.", lengths=(3,),
@@ -163,8 +196,11 @@ class Scenario:
         check_source_names([source.name for source in self.sources], Scenario)
         if not (abs(self.datum[0]) <= 90.0 and abs(self.datum[1]) <= 360.0):
             raise ValueError(f"datum takes latitude, longitude and altitude; got {self.datum}")
-        if self.heading and self.motion != "ground":
-            raise ValueError("heading needs motion: ground")
+        if self.heading and self.motion == "tumbling":
+            raise ValueError("heading needs motion: ground or underwater")
+        for source in self.sources:
+            if source.fault != "none" and 0.0 < self.clock_reset < source.fault_time[1]:
+                raise ValueError(f"{source.name}.fault_time must end by clock_reset")
         if len(senders := [source.name for source in self.sources if source.publish_tf]) > 1:
             raise ValueError(f"publish_tf gives base_frame two parents: {', '.join(senders)}")
 

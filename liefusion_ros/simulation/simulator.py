@@ -16,7 +16,8 @@ from ..fusion.schedule import RateSchedule
 from ..fusion.settings import RATE_TYPES
 from ..fusion.stamps import nanoseconds
 from .absolute import AbsoluteSensor
-from .motion import GroundMotion, Motion
+from .faults import Delivery
+from .motion import GroundMotion, Motion, UnderwaterMotion
 from .relative import RelativeSensor
 from .scenario import Scenario, SimulatedSource
 
@@ -42,11 +43,7 @@ class Simulator:
     ) -> None:
         self.scenario, self.start_ns = scenario, start_ns
         self._shift = np.asarray(shift, dtype=float)
-        self._motion = (
-            GroundMotion(scenario.seed, scenario.speed, scenario.heading)
-            if scenario.motion == "ground"
-            else Motion(scenario.seed, scenario.speed)
-        )
+        self._motion = _motion_of(scenario)
         truth = SimulatedSource(
             TRUTH, scenario.truth_topic, "pose_stamped", scenario.truth_rate, stddev=(0.0,) * 6
         )
@@ -101,7 +98,7 @@ class Simulator:
             if source.role == "relative"
             else AbsoluteSensor(source, self._poses, rng, self.scenario.datum)
         )
-        schedule = RateSchedule(source.rate)
+        delivery, schedule = Delivery(source), RateSchedule(source.rate)
         schedule.start_at(self.start_ns)
         world, sensor = self.frames(source)
         if source.type in _HEADER_NAMES_THE_SENSOR:
@@ -121,9 +118,19 @@ class Simulator:
                 sent &= 1e-9 * elapsed % period < period - silence
             if self.scenario.clock_reset:
                 elapsed %= nanoseconds(self.scenario.clock_reset)
-            values = model.observe(elapsed)[sent]
-            stamps = (elapsed[sent] + (self.start_ns + offset_ns)).tolist()
-            for time_ns, stamp_ns, row in zip(times[sent].tolist(), stamps, values, strict=True):
+            sent &= delivery.is_sent(elapsed)
+            values = delivery.values(elapsed, model.observe(elapsed))[sent]
+            waits = delivery.waits_ns(elapsed)
+            stamps = ((elapsed + waits)[sent] + (self.start_ns + offset_ns)).tolist()
+            sendings = (times + waits)[sent].tolist()
+            for time_ns, stamp_ns, row in zip(sendings, stamps, values, strict=True):
                 yield time_ns + delay_ns, source.name, Sample(stamp_ns, row, world, sensor)
             if times[-1] >= end_ns:
                 return
+
+
+def _motion_of(scenario: Scenario) -> Motion | GroundMotion | UnderwaterMotion:
+    if scenario.motion == "tumbling":
+        return Motion(scenario.seed, scenario.speed)
+    steered = GroundMotion if scenario.motion == "ground" else UnderwaterMotion
+    return steered(scenario.seed, scenario.speed, scenario.heading)
