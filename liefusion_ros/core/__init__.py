@@ -9,6 +9,7 @@ from .groups.poses import SE3
 from .groups.rotations import SO3
 from .kernels.compiler import backend
 from .methods import METHODS
+from .mixtures import log_likelihood, merge
 
 __all__ = [
     "METHODS",
@@ -26,4 +27,6 @@ __all__ = [
     "backend",
     "fuse",
     "fuse_batch",
+    "log_likelihood",
+    "merge",
 ]

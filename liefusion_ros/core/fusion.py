@@ -35,7 +35,7 @@ def fuse(
     `method` is one of `METHODS`. `reference` is one of `REFERENCES` or a group element: the point
     about which the sources are expressed. The BCH methods may raise a `ConvergenceError`.
     """
-    group, sources = _checked_sources(gaussians)
+    group, sources = checked_sources(gaussians)
     method, reference = _checked_choices(group, method, reference)
     return product(group, sources, method, reference)
 
@@ -67,7 +67,7 @@ def fuse_batch(
     return products(group, means, covariances, method, reference)
 
 
-def _checked_sources(
+def checked_sources(
     gaussians: Iterable[ConcentratedGaussian],
 ) -> tuple[MatrixGroup, list[ConcentratedGaussian]]:
     """The group that they share, and the Gaussians."""
