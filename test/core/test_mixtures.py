@@ -127,11 +127,13 @@ def test_the_likelihood_is_the_density_of_the_residual(group, freedom):
 def test_the_likelihood_is_the_samples_density_averaged_over_the_prediction(group):
     # Narrow, because the closed form holds to first order.
     prediction, sample, _ = parts_on(group, spread=0.008, scale=0.02)
-    prediction = ConcentratedGaussian(group, prediction.mean, 0.3 * prediction.covariance)
+    # A sample that is sharper than the prediction on any axis would leave few draws that count.
+    wider = sample.covariance + 2.0 * prediction.covariance
+    sample = ConcentratedGaussian(group, sample.mean, wider)
     errors = group.log(group.between(sample.mean, prediction.sample(10000, 1)))
     densities = stats.multivariate_normal(cov=sample.covariance).logpdf(errors)
     expected = logsumexp(densities) - np.log(len(errors))
-    assert log_likelihood(prediction, sample) == pytest.approx(expected, abs=0.06)
+    assert log_likelihood(prediction, sample) == pytest.approx(expected, abs=0.03)
 
 
 @pytest.mark.parametrize(
