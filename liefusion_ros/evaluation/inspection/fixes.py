@@ -32,7 +32,10 @@ _FINDINGS = {
 
 
 class FixSurvey:
-    """An outage is a time without a usable fix, whether the receiver is silent or says so."""
+    """An outage is a time without a usable fix, whether the receiver is silent or says so.
+
+    `pose` is the newest message in metres, or None if that was unusable.
+    """
 
     def __init__(self) -> None:
         self._geodesy, self._usable = Geodesy(), StampSurvey()
@@ -41,12 +44,14 @@ class FixSurvey:
         self._block: list[tuple[int, Array]] = []
         self._first: tuple[float, ...] = ()
         self._total = self._last_ns = 0
+        self.pose: Array | None = None
 
     def add(self, sample: Sample) -> None:
         self._total += 1
         self._last_ns = sample.stamp_ns
         self._geodesy.assumed_covariance = False
         pose = self._geodesy.to_pose(sample.values, has_stddev=False)
+        self.pose = None if isinstance(pose, str) else pose
         if isinstance(pose, str):
             self._counts[pose] += 1
             return

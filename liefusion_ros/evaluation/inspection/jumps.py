@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from ...core.arrays import Array
 from ...core.kernels.blocks import ZERO3
+from ...fusion.intake.alternation import AlternationWatch
 from ...fusion.intake.jumps import BACK_AND_FORTH, JumpHistory, size_in_words
 from ...fusion.intake.kernels.covariances import SENTINEL_VARIANCE, ZERO_VARIANCE
 from ...fusion.samples import POSE_ONLY
@@ -28,7 +29,7 @@ class JumpSurvey:
         self._pace, self._held, self._history = _NO_PACE, 0.0, JumpHistory()
         self._count = self._restarts = 0
         self._first = (0, "")
-        self._back_and_forth = ""
+        self._alternation, self._back_and_forth = AlternationWatch(), ""
 
     def add(self, stamps_ns: np.typing.ArrayLike, poses_with_covariance: Array) -> None:
         """A zero quaternion stands for no orientation."""
@@ -36,6 +37,7 @@ class JumpSurvey:
         rows = np.vstack([self._last, np.hstack([values[:, :POSE_ONLY], values[:, POSE_ONLY::7]])])
         stamps = np.append(self._last_ns, np.asarray(stamps_ns, np.int64))
         self._last_ns, self._last = stamps[-1:], rows[-1:]
+        self._look_for_alternation(np.asarray(stamps_ns).tolist(), values[:, :POSE_ONLY].tolist())
         if len(rows) < 2:
             return
         for stamp_ns, (*numbers, seconds, of_shift, of_turn, at_zero) in zip(
@@ -51,6 +53,12 @@ class JumpSurvey:
             if is_jump:
                 self._note(stamp_ns, step)
 
+    def _look_for_alternation(self, stamps_ns: list[int], poses: list[list[float]]) -> None:
+        for stamp_ns, pose in zip(stamps_ns, poses, strict=True):
+            if self._back_and_forth:
+                return
+            self._back_and_forth = self._alternation.problem_with(stamp_ns, pose)
+
     def _note(self, stamp_ns: int, step: Step) -> None:
         size = size_in_words((step.shift, step.turn))
         self._history.add(stamp_ns, (step.shift, step.turn))
@@ -61,17 +69,19 @@ class JumpSurvey:
             self._back_and_forth = self._back_and_forth or BACK_AND_FORTH.format(size)
 
     def findings(self, start_ns: int) -> Iterator[str]:
-        if not self._count:
-            return
+        if self._count:
+            yield self._jumps_in_words(start_ns)
+        if self._back_and_forth:
+            yield f"it {self._back_and_forth}"
+
+    def _jumps_in_words(self, start_ns: int) -> str:
         stamp_ns, size = self._first
         which = "a jump" if self._count == 1 else f"{self._count} jumps, the first"
         restarts = f" ({self._restarts} to zero, as in a restart)" if self._restarts else ""
-        yield (
+        return (
             f"{which} of {size}, {1e-9 * (stamp_ns - start_ns):.1f} s in{restarts}: "
             "such a step is not taken as motion"
         )
-        if self._back_and_forth:
-            yield f"it {self._back_and_forth}"
 
 
 def _steps(stamps_ns: NDArray[np.int64], rows: Array) -> Array:

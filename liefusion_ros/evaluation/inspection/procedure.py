@@ -13,6 +13,8 @@ from ...fusion.samples import Sample
 from ...fusion.settings import RATE_TYPES, Settings
 from ..tf import is_static_tf, tf_topics
 from .clocks import LONGEST_DELAY_NS, clock_findings
+from .fixes import FixSurvey
+from .repeats import RepeatSurvey
 from .survey import Survey
 from .values import share
 
@@ -73,9 +75,12 @@ def inspect_recording(
     }
     # A topic's name starts with a slash, so these labels are never one.
     readers |= {f"{kind} {name}": (name, kind) for name, s in surveys.items() for kind in s.rates}
+    repeats, has_fixes = RepeatSurvey(), any(s.type == "navsatfix" for s in surveys.values())
     number = 0
     for label, record_ns, item in recording.read_as(readers):
         name, kind = readers[label]
+        if has_fixes and kind != "navsatfix" and isinstance(item, Sample):
+            repeats.add_motion(name, kind, item)
         if label != name:
             if isinstance(item, Sample):
                 surveys[name].rates[kind].add(item)
@@ -84,6 +89,8 @@ def inspect_recording(
         if isinstance(item, Sample):
             survey = surveys[name]
             survey.add(item)
+            if isinstance(survey.values, FixSurvey) and survey.values.pose is not None:
+                repeats.add_fix(name, item, survey.values.pose)
             if item.stamp_ns > 0 and not survey.topic.is_text:
                 survey.delays.add(delay_ns := record_ns - item.stamp_ns)
                 busiest_delay_ns = delay_ns if survey is busiest else busiest_delay_ns
@@ -115,6 +122,7 @@ def inspect_recording(
     for name, survey in surveys.items():
         findings = [
             *([unreadable[name]] if name in unreadable else []),
+            *repeats.findings(name, survey.topic.count, survey.stamps.first_ns),
             *clocks[survey],
             *_frame_findings(survey, tree, world, base),
         ]

@@ -9,10 +9,11 @@ import numpy as np
 from ...core import ConvergenceError
 from ...core.kernels.codes import METHOD_CODES
 from ..estimator import Contribution, EngineKernels, Pacer, Progress, RecentWarnings
+from ..intake.alternation import AlternationWatch
 from ..intake.buffers import SampleBuffers
 from ..intake.source import Arrival, Source, Warn
 from ..kernels.axes import ALL_AXES
-from ..samples import POSE_WITH_COVARIANCE, SOURCE_COLUMNS, Estimate
+from ..samples import POSE_ONLY, POSE_WITH_COVARIANCE, SOURCE_COLUMNS, Estimate
 from ..schedule import schedule_for
 from ..settings import Settings
 from ..stamps import SAME_INSTANT_NS, nanoseconds
@@ -44,6 +45,7 @@ class Snapshot:
         self._max_delay_ns = nanoseconds(settings.max_delay)
         self._schedule = schedule_for(settings)
         self._trigger = next((s for s in sources if s.name == settings.trigger), None)
+        self._motion = next((s for s in sources if s.name == settings.motion_source), None)
         self.progress = Progress()
         self.restart(0)
 
@@ -52,6 +54,11 @@ class Snapshot:
             self.restart(arrival.stamp_ns)
         if arrival.source is self._trigger:
             self._schedule.add(arrival.stamp_ns)
+        if arrival.source is self._motion:
+            # The gate watches the other sources, but nothing checks this one's steps against them.
+            pose = arrival.sample.values[:POSE_ONLY].tolist()
+            if problem := self._alternation.problem_with(arrival.stamp_ns, pose):
+                arrival.source.report("back_and_forth", problem)
 
     def release(self, now_ns: int, wait: bool = True) -> list[Estimate]:
         estimates = []
@@ -75,6 +82,7 @@ class Snapshot:
         self.warnings = RecentWarnings(self._warn)
         self._watch = DisagreementWatch(self._sources, self._workspace, self.warnings)
         self._jumps = JumpResponse(self._sources, self._buffers, self._workspace)
+        self._alternation = AlternationWatch()
         self._started_ns = stamp_ns
         self._awaited = self._sources[0]
         self._aligning = any(source.align == "first" for source in self._settings.sources)
