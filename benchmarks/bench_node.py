@@ -15,11 +15,13 @@ from driving import RATE, RELAYS, Driver, cpu_seconds, start
 from liefusion_ros.msg import FusionStatus
 from measuring import print_header, print_limit, print_row
 from relay import SOURCES
+from release import ABSENT, VERSION, released_command
 
 from liefusion_ros.nodes.local import isolate_ros, listening_node
 from liefusion_ros.nodes.warmup import load_kernels
 
 SECONDS = 2.0
+MOST_MEGABYTES = {"snapshot": 100, "track": 110}
 CONTENDERS = {
     "snapshot": ("snapshot", False),
     "track": ("track", False),
@@ -50,13 +52,16 @@ def is_compiled(heard: list) -> bool:
 
 def measure(folder: str, rounds: int) -> tuple[dict, dict]:
     """For each contender, microseconds of CPU and of delay in each round; and its memory in MB."""
-    results = {name: [] for name in CONTENDERS}
+    released = released_command()
+    contenders = CONTENDERS | ({"released": CONTENDERS["track"]} if released else {})
+    results = {name: [] for name in contenders}
     with ExitStack() as stack:
         processes, drivers = {}, {}
-        for name, (kind, _) in CONTENDERS.items():
-            processes[name] = stack.enter_context(start(kind, f"/{name}", folder))
+        for name, (kind, _) in contenders.items():
+            options = {"command": released} if name == "released" else {}
+            processes[name] = stack.enter_context(start(kind, f"/{name}", folder, **options))
         node, executor = stack.enter_context(listening_node("driver"))
-        for name, (kind, has_arm) in CONTENDERS.items():
+        for name, (kind, has_arm) in contenders.items():
             drivers[name] = driver = Driver(node, executor, f"/{name}", kind=kind, has_arm=has_arm)
             if kind not in RELAYS:
                 heard = statuses(node, f"/{name}")
@@ -87,15 +92,20 @@ def against_relays(folder: str, rounds: int) -> bool:
             print_row(f"{mode}: median delay, against that", ours.median, typed.median, at_most=1),
             print_row(f"{mode}: 99th percentile of the delay", ours.tail, typed.tail, at_most=1),
         ]
+    if "released" in times:
+        ours, released = times["track"].cpu, times["released"].cpu
+        met.append(print_row(f"track: CPU, against {VERSION}", ours, released, at_most=1.25))
+    else:
+        print(f"| {ABSENT} | | | | |")
     for work, ours, peer, limit in (
         ("CPU beside an arm's /tf, against itself without", "with_arm", "snapshot", 1.2),
         ("CPU with one joint needed, against a raw relay that hears /tf", "on_arm", "raw_tf", 1.5),
     ):
         met.append(print_row(work, times[ours].cpu, times[peer].cpu, at_most=limit))
-    for mode in ("snapshot", "track"):
+    for mode, limit in MOST_MEGABYTES.items():
         work = f"{mode}: memory, against the raw relay"
         print_row(work, [memory[mode]], [memory["raw"]], "MB")
-        met.append(print_limit(f"{mode}: memory, against its limit", [memory[mode]], 100, "MB"))
+        met.append(print_limit(f"{mode}: memory, against its limit", [memory[mode]], limit, "MB"))
     return all(met)
 
 

@@ -1,6 +1,5 @@
-"""Track mode from Python against GTSAM, and the `campus` drive against rosbags and GTSAM."""
+"""Track mode from Python, with few sources and with many, and the `campus` drive against peers."""
 
-import os
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -9,23 +8,32 @@ import gtsam
 import numpy as np
 import yaml
 from bench_replay import READ_ONLY, python
-from drives import DRIVES, settings_of
+from drives import DATA, filtered, load, parameters_for
 from measuring import interleaved, print_header, print_row
+from release import ABSENT, VERSION, released_command
 
 from liefusion_ros.core import SE3
 from liefusion_ros.formats import open_recording
-from liefusion_ros.fusion import Engine, Settings
+from liefusion_ros.fusion import Settings
 from liefusion_ros.fusion.intake.geodesy import Geodesy
 from liefusion_ros.fusion.poses import matrices_from_values
+from liefusion_ros.fusion.tracking.constants import MOST_HYPOTHESES
 from liefusion_ros.simulation import Scenario, SimulatedSource, Simulator
 
 STEPS, RATE = 1000, 10.0
+CROWD = {
+    **{f"odometry_{k}": {"type": "odometry", "role": "relative"} for k in range(4)},
+    **{f"{kind}_{k}": {"type": kind} for kind in ("twist", "gyro") for k in range(2)},
+    **{f"pose_{k}": {"type": "pose"} for k in range(8)},
+}
+"""In the order in which the filter takes samples of one stamp, so that none counts as late."""
+CROWD_SECONDS, FAULT_TIME = 15.0, (3.0, 15.0)
+FAULTS = {
+    "pose_0": {"fault": "step", "fault_step": (3.0, 0.0, 0.0, 0.0, 0.0, 0.5)},
+    "odometry_0": {"fault": "scale"},
+    "gyro_0": {"fault": "flip"},
+}
 ODOMETRY_NOISE = gtsam.noiseModel.Diagonal.Sigmas(np.array([0.005] * 3 + [0.03] * 3))
-
-
-def filtered(settings: Settings, samples: list, smooth: bool = False) -> list:
-    engine = Engine(settings, smooth=smooth)
-    return [e for name, sample in samples for e in engine.push(name, sample)] + [*engine.finish()]
 
 
 def incremental(steps: list, lag: float | None = None) -> list:
@@ -90,9 +98,30 @@ def one_step(rounds: int) -> bool:
     return all(met)
 
 
+def crowd_job(faults: dict) -> tuple:
+    """Tracking with all of `CROWD`, and the number of samples in that."""
+    faults = {name: keys | {"fault_time": FAULT_TIME} for name, keys in faults.items()}
+    sources = [
+        SimulatedSource(name, f"/{name}", rate=RATE, **keys, **faults.get(name, {}))
+        for name, keys in CROWD.items()
+    ]
+    arrivals = Simulator(Scenario(sources)).arrivals(CROWD_SECONDS)
+    samples = [(name, sample) for _, name, sample in arrivals if name in CROWD]
+    blocks = {name: {"topic": f"/{name}", **keys} for name, keys in CROWD.items()}
+    parameters = {"mode": "track", "rate": RATE, "sources": list(blocks), **blocks}
+    return partial(filtered, Settings.from_parameters(parameters), samples), len(samples)
+
+
+def crowd(rounds: int) -> bool:
+    """Each hypothesis takes each sample once, so their greatest number bounds the ratio."""
+    times = interleaved({"failing": crowd_job(FAULTS), "sound": crowd_job({})}, rounds)
+    work = f"A sample with {len(CROWD)} sources of which {len(FAULTS)} fail, against all sound"
+    return print_row(work, times["failing"], times["sound"], at_most=MOST_HYPOTHESES)
+
+
 def batch_problem(samples: list, first: np.ndarray) -> tuple:
     """A pose for each odometry sample, each fix on the nearest, and the odometry as the guess."""
-    odometry = [sample for name, sample in samples if name == "odometry"]
+    odometry = [sample for name, sample in samples if name == "odom"]
     stamps = np.array([sample.stamp_ns for sample in odometry])
     poses = matrices_from_values(np.array([sample.values for sample in odometry]))
     graph, guess, geodesy = gtsam.NonlinearFactorGraph(), gtsam.Values(), Geodesy(())
@@ -102,7 +131,7 @@ def batch_problem(samples: list, first: np.ndarray) -> tuple:
         graph.add(gtsam.BetweenFactorPose3(key, key + 1, gtsam.Pose3(step), ODOMETRY_NOISE))
     noise = gtsam.noiseModel.Diagonal.Sigmas(np.array([5.0, 5.0, 10.0]))
     for name, sample in samples:
-        if name == "gnss" and not isinstance(fix := geodesy.to_pose(sample.values, False), str):
+        if name == "gps_fix" and not isinstance(fix := geodesy.to_pose(sample.values, False), str):
             key = min(int(np.searchsorted(stamps, sample.stamp_ns)), len(stamps) - 1)
             graph.add(gtsam.GPSFactor(key, fix[:3], noise))
     return graph, guess
@@ -117,25 +146,27 @@ def batch_optimum(graph, guess) -> None:
 
 def campus(path: Path, rounds: int) -> bool:
     """Our output is one pose for each odometry message, which is what the graph holds."""
-    plain = DRIVES["campus"]["plain"]
-    parameters = {"mode": "track", "trigger": "odometry", "sources": list(plain), **plain}
+    with open_recording([path]) as recording:
+        parameters = parameters_for(recording) | {"trigger": "odom"}
     with TemporaryDirectory() as folder:
         config, output = Path(folder, "campus.yaml"), Path(folder, "fused.csv")
         config.write_text(yaml.safe_dump({"liefusion": {"ros__parameters": parameters}}))
-        replay = ["-m", "liefusion_ros.cli", "replay", path, "--config", config, "--output", output]
+        replay = ["replay", path, "--config", config, "--output", output, "--force"]
         jobs = {
-            "ours": (partial(python, *replay, "--force"), 10**6),
+            "ours": (partial(python, "-m", "liefusion_ros.cli", *replay), 10**6),
             "rosbags": (partial(python, "-c", READ_ONLY, path), 10**6),
         }
+        if released := released_command():
+            jobs["released"] = partial(python, *released, *replay), 10**6
         times = interleaved(jobs, rounds)
-    met = print_row(
-        "`replay` of `campus`, against rosbags reading it", *times.values(), "s", at_most=2
-    )
+    work, ours = "`replay` of `campus`, against", times["ours"]
+    met = print_row(f"{work} rosbags reading it", ours, times["rosbags"], "s", at_most=2)
+    if released:
+        met &= print_row(f"{work} {VERSION}", ours, times["released"], "s", at_most=1.6)
+    else:
+        print(f"| {ABSENT} | | | | |")
 
-    settings = settings_of("campus").updated({"trigger": "odometry"})
-    with open_recording([path]) as recording:
-        readers = {source.name: (source.topic, source.type) for source in settings.sources}
-        samples = [(name, sample) for name, _, sample in recording.read_as(readers)]
+    settings, samples = Settings.from_parameters(parameters), load(path).samples
     first = matrices_from_values(filtered(settings, samples, smooth=True)[0].values)
     jobs = {
         "ours": (partial(filtered, settings, samples, smooth=True), 10**6),
@@ -149,9 +180,8 @@ def campus(path: Path, rounds: int) -> bool:
 
 def run(rounds: int) -> bool:
     print_header("Track mode")
-    met = one_step(rounds)
-    data = os.environ.get("LIEFUSION_DATA") or Path(__file__).parents[2] / "shared" / "data"
-    if (path := Path(data, "drives", "campus.mcap")).exists():
+    met = one_step(rounds) & crowd(rounds)
+    if (path := DATA.resolve() / "drives" / "campus.mcap").exists():
         return met & campus(path, rounds)
     print(f"\nThe rows for `campus` need {path}: set LIEFUSION_DATA")
     return met

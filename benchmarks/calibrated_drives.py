@@ -7,6 +7,7 @@ truth is used only for scoring, unless `--truth` is given. Nothing is aligned. E
 10 s after the first fix counts, and in a gap of the output its last position stands.
 """
 
+import csv
 import sys
 import time
 from pathlib import Path
@@ -21,17 +22,11 @@ from liefusion_ros.formats.recording import open_recording
 
 TRUTH = "/truth"
 WARM_UP_NS, LONGEST_GAP_NS = 10 * 10**9, 1_100_000_000
-# Metres: robot_localization 2.7.5 with the best of 12 to 16 settings, picked by each drive's truth.
-TUNED_PEER = {
-    "campus": 8.95,
-    "canyon_lidar": 16.0,
-    "canyon_camera": 23.7,
-    "highway": 1.49,
-    "town": 2.17,
-    "poles": 0.0272,
-    "box": 0.0597,
-    "can": 0.0777,
-}
+# Metres: robot_localization 2.7.5 with the settings that did best against each drive's truth.
+with Path(__file__).with_name("drives.tsv").open(encoding="utf-8") as table:
+    TUNED_PEER = {
+        row["name"]: float(row["peer_tuned"]) for row in csv.DictReader(table, delimiter="\t")
+    }
 
 
 def errors_of(recording, settings, stamps: np.ndarray, positions: np.ndarray):

@@ -41,15 +41,16 @@ def parameter_text(kind: str = "snapshot") -> str:
     return yaml.safe_dump({"liefusion": {"ros__parameters": own}})
 
 
-def start(kind: str, namespace: str, folder: str):
+def start(kind: str, namespace: str, folder: str, command=("-m", "liefusion_ros.cli")):
     """One of the relays, or the node for a kind of `parameter_text`, as a context manager."""
     if kind in RELAYS:
         return python_process(str(Path(__file__).with_name("relay.py")), kind, namespace)
-    path = Path(folder, f"{kind}.yaml")
+    # A file for each node, since one that is starting may be reading its own.
+    path = Path(folder, f"{namespace.strip('/')}.yaml")
     path.write_text(parameter_text(kind))
     arguments = ["--params-file", str(path), "-r", f"__ns:={namespace}", "-r", "/tf:=tf"]
     arguments += ["--log-level", "error"]
-    return python_process("-m", "liefusion_ros.cli", "node", "--ros-args", *arguments)
+    return python_process(*command, "node", "--ros-args", *arguments)
 
 
 def arm(stamp_ns: int) -> bytes:

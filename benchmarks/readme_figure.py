@@ -2,17 +2,16 @@
 
     python benchmarks/readme_figure.py [FOLDER]
 
-It writes docs/figures/drive.png. FOLDER is as for drives.py, whose plain settings are used. The
+It writes docs/figures/drive.png. FOLDER is as for drives.py, whose settings are used. The
 drive is from the University of Michigan's NCLT data set.
 """
 
 import io
-import os
 import sys
 from pathlib import Path
 
 import numpy as np
-from drives import UNMEASURED, read_truth, rows_of, settings_of
+from drives import DATA, UNMEASURED, filtered, load, rows_of
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from PIL import Image
@@ -29,12 +28,11 @@ PALETTE_SIZE = 64
 
 def read(path: Path) -> list[np.ndarray]:
     """The fixes, the truth and the track, each as rows of t x y."""
-    settings = settings_of("campus")
+    settings, samples, truth = load(path)
     gnss = next(source for source in settings.sources if source.type == "navsatfix")
     with open_recording([path]) as recording:
-        truth = read_truth(recording, settings)
-        track = rows_of(Replay(recording, settings))
         fixes = rows_of(Replay(recording, alone(settings, gnss)))
+    track = rows_of(filtered(settings, samples))
     return [fixes[:, :3], truth[:, :3], track[track[:, 8] < UNMEASURED, :3]]
 
 
@@ -91,6 +89,4 @@ def main(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(
-        Path(sys.argv[1]) if sys.argv[1:] else Path(os.environ.get("LIEFUSION_DATA", ""), "drives")
-    )
+    main(Path(sys.argv[1]) if sys.argv[1:] else DATA / "drives")

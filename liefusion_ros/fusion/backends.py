@@ -15,10 +15,10 @@ from .intake.kernels.records import empty_buffers, empty_reader
 from .intake.kernels.storing import store_sample
 from .snapshot.kernels import records as snapshot
 from .snapshot.kernels.epoch import fuse_epoch
-from .tracking.kernels import records as tracking
-from .tracking.kernels.estimate import estimate_at
-from .tracking.kernels.sequence import advance
-from .tracking.kernels.smoothing import empty_backward, smooth_back
+from .tracking.estimate import estimate_at
+from .tracking.records import SOURCE_BLOCKS, empty_track
+from .tracking.sequence import advance
+from .tracking.smoothing import empty_backward, smooth_back
 
 REFINEMENTS = {"se3": refine_se3.refine_problem, "so3": refine_so3.refine_problem}
 PLAIN = EngineKernels(
@@ -41,16 +41,14 @@ def _signatures(mode: str) -> dict[Callable[..., Any], tuple[Any, ...]]:
             store_sample: intake,
             fuse_epoch: (*arrays, snapshot.empty_scratch(1), "int", "out1", "out2"),
         }
-    size = tracking.SOURCE_BLOCKS
-    model, belief = tracking.empty_model(1), tracking.empty_belief(1, size)
-    checkpoints, scratch = tracking.empty_checkpoints(belief), tracking.empty_scratch(size)
+    track = empty_track(1, SOURCE_BLOCKS)
     signatures: dict[Callable[..., Any], tuple[Any, ...]] = {
         store_sample: intake,
-        advance: (model, buffers, belief, checkpoints, scratch, "int", "int"),
-        estimate_at: (model, belief, scratch, "int", "out1"),
+        advance: (track, buffers, "int", "int"),
+        estimate_at: (track, "int", "out1"),
     }
     if mode == "smooth":
-        signatures[smooth_back] = (empty_backward(size), "out2", "int", "out2")
+        signatures[smooth_back] = (empty_backward(SOURCE_BLOCKS), "out2", "int", "out2")
     return signatures
 
 

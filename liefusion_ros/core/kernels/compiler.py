@@ -31,7 +31,7 @@ _unregistered: list[tuple[Callable[..., Any], bool]] = []
 _for_lanes: dict[Callable[..., Any], Callable[..., Any]] = {}
 _in_loops: dict[Callable[..., Any], Callable[..., Any]] = {}
 _lock = threading.Lock()
-_NUMBA_TYPES = ("binding.py", "lanes.py", "references.py")
+_NUMBA_TYPES = ("binding.py", "lanes.py", "linking.py", "references.py")
 """Files that shape the code of kernels which do not import them."""
 _RELATIVE_IMPORT = re.compile(r"^from (\.+)([\w.]*) import ([\w, ]*)", re.MULTILINE)
 
@@ -72,14 +72,16 @@ def _register(function: Callable[..., Any], inline: bool) -> None:
     from numba.extending import overload
 
     from .lanes import has_lanes
+    from .linking import LinkOnly
 
     def implementation(*kinds: Any) -> Callable[..., Any]:
         twins = _for_lanes if any(map(has_lanes, kinds)) else _in_loops
         return twins.get(function, function)
 
     # Without wrappers for Python, which nothing would call, compiling takes half as long.
-    options = {"forceinline": inline, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    overload(function, jit_options=options | _OPTIONS, strict=False)(implementation)
+    options = dict[str, Any](forceinline=inline, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    options |= _OPTIONS | {"pipeline_class": LinkOnly}
+    overload(function, jit_options=options, strict=False)(implementation)
 
 
 def numba_is_wanted() -> bool:

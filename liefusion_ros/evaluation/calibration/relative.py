@@ -12,7 +12,7 @@ from scipy.optimize import nnls
 
 from ...core import SE3, SO3
 from ...core.arrays import Array, transposed
-from ...fusion.tracking.model import ODOMETRY_DRIFT
+from ...fusion.tracking.constants import ODOMETRY_DRIFT
 from ..errors import rms
 from ..tracks import Track
 from . import describe

@@ -17,7 +17,7 @@ from ...core.arrays import Array
 from ...formats.recording import Recording
 from ...fusion import Settings
 from ...fusion.kernels.conventions import UNMEASURED_VARIANCE
-from ...fusion.tracking.model import ODOMETRY_DRIFT
+from ...fusion.tracking.constants import ODOMETRY_DRIFT
 from ..errors import rms
 from ..replay import Replay
 from .excerpt import Excerpt, Stretch

@@ -8,8 +8,9 @@ from typing import Any
 from .declaration import declarations
 
 WITHOUT_TF = "without publish_tf"
-_OF_ABSOLUTE = ("correlation_time", "white_fraction", "recovery_time")
-_OF_RELATIVE = ("drift", "scale", "scale_stddev", "turn_bias_stddev", "gyro_bias_stddev")
+_OF_ABSOLUTE = ("correlation_time", "white_fraction", "recovery_time", "delay_stddev")
+_OF_ODOMETRY = ("scale", "scale_stddev", "turn_scale_stddev", "turn_bias_stddev")
+_OF_RELATIVE = ("drift", *_OF_ODOMETRY, "gyro_bias_stddev")
 
 
 def idle_settings(settings: Any) -> Iterator[str]:
@@ -48,7 +49,7 @@ def _idle_in_source(source: Any, settings: Any) -> dict[str, str]:
     if settings.is_relative(source):
         reasons |= dict.fromkeys((*_OF_ABSOLUTE, "origin", "align"), "on a relative source")
         if source.type == "gyro":
-            reasons |= dict.fromkeys(("scale", "scale_stddev", "turn_bias_stddev"), "on a gyro")
+            reasons |= dict.fromkeys(_OF_ODOMETRY, "on a gyro")
         else:
             reasons["gyro_bias_stddev"] = f"on type {source.type}"
     else:

@@ -75,13 +75,17 @@ class SourceSettings:
         "number", 0.0, "Track mode, absolute source: the part of its variance that is new in each "
         "sample. With 0 it is estimated, and the variance may be raised.", limits=(0.0, 1.0))
     recovery_time: float = setting(
-        "number", 0.0, "Track mode, absolute source: seconds for which its rejected samples must "
-        "agree with each other before the pose returns to them. With 0, it is 20 for navsatfix "
-        "and 5 for the rest.", limits=(0.0, 1e6))
+        "number", 0.0, "Track mode, absolute source: seconds for which it must disagree with "
+        "the pose, and agree with the motion, before the pose returns to it. With 0, it is 20 for "
+        "navsatfix and 5 for the rest. The longest of the position sources' counts for all.", limits=(0.0, 1e6))
+    delay_stddev: float = setting(
+        "number", 0.15, "Track mode, absolute source: seconds by which its stamps may be off from "
+        "those of the relative sources. The filter estimates that delay; 0 holds it.",
+        limits=(0.0, 10.0))
     drift: tuple[float, ...] = setting(
         "numbers", (), "Track mode, relative source: its random error in metres and in radians "
         "after a metre driven, and in radians after a radian turned. Each grows with the square "
-        "root. Default: a value for the type, raised while absolute sources disagree.",
+        "root. Default: a value for the type. It is larger while the source is failing.",
         lengths=(3,), limits=(0.0, 10.0))
     scale: float = setting(
         "number", 1.0, "Track mode, relative source: multiplies the distances that it reports.",
@@ -89,6 +93,9 @@ class SourceSettings:
     scale_stddev: float = setting(
         "number", 0.05, "Track mode, relative source: how far its scale may be off, as a "
         "fraction. The filter estimates the scale; 0 holds it.", limits=(0.0, 1.0))
+    turn_scale_stddev: float = setting(
+        "number", 0.05, "Track mode, odometry or twist: how far the size of its turns may be off, "
+        "as a fraction. The filter estimates that scale; 0 holds it.", limits=(0.0, 1.0))
     turn_bias_stddev: float = setting(
         "number", 0.0005, "Track mode, odometry or twist: how far it may veer, in radians a metre. "
         "The filter estimates that bias; 0 holds it.", limits=(0.0, 1.0))

@@ -1,1 +1,1 @@
-"""The estimate through time: predict, update, start, recover, smooth."""
+"""The estimate through time: a small weighted mixture. `filter.py` is the whole loop."""

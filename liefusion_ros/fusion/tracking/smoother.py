@@ -1,4 +1,8 @@
-"""The whole recording for every pose: the filter forward, fused with a pass backward."""
+"""The whole recording for every pose.
+
+The mixture runs to the end, and its leader's history says what happened when. One filter follows
+that script forward again, and is fused with a pass backward.
+"""
 
 from __future__ import annotations
 
@@ -7,35 +11,38 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.kernels.poses import store_pose
+from ...core import SO3
+from ...core.arrays import Array
+from ...core.kernels.chunks import aligned_zeros
 from ..estimator import EngineKernels
-from ..intake.kernels.ring import buffer_of, row_at
 from ..intake.source import Arrival
-from ..kernels.axes import YAW, Record
-from ..poses import pose_from_values
+from ..kernels.axes import ALL_AXES, YAW, Record
+from ..kernels.conventions import UNMEASURED_VARIANCE
+from ..poses import matrices_from_values
 from ..samples import POSE_ONLY, Estimate
 from ..stamps import LATEST_NS, SECOND_NS
-from .kernels.estimate import TWIST
-from .kernels.records import NONE, Checkpoints, empty_scratch
-from .kernels.sequence import Stop
-from .kernels.smoothing import empty_backward
-from .model import first_belief
-from .restarts import Restarts
+from .correction import loosen
+from .estimate import TWIST, WIDENED
+from .model import start_afresh
+from .records import EVENT, NONE, Cause
+from .sensors.placing import HEADING_VARIANCE
+from .sequence import Stop
+from .smoothing import empty_backward
 from .tracker import Tracker
 
 _STRETCH_STEPS = 64
 _TAPE_ROWS_A_SOURCE = 256
 """More than one sample or epoch can need of the tape, for each source that there is."""
-_LOOSE = 25.0
-"""The variance of the first heading once it is smoothed, in multiples of what that found."""
 _OPENING_NS = 60 * SECOND_NS
+_RIVALS, _LIGHTEST_RIVAL = 2, 0.03
+"""How many other histories, and how light, widen the covariance if the end leaves a doubt."""
 
 
-class _Stretch(NamedTuple):
-    """As many steps of the forward pass as fit on the tape: the first belief and first epoch."""
+class _History(NamedTuple):
+    """One of the hypotheses at the end of the recording, and the events that led to it."""
 
-    words: Record
-    first_epoch: int
+    hypothesis: Record
+    events: Record
 
 
 class _Run:
@@ -53,10 +60,11 @@ class Smoother(Tracker):
     from that stretch's first belief.
     """
 
+    _GOES_BACK = False
+
     def clear(self) -> None:
         super().clear()
         self._epochs: list[int] = []
-        self._checkpoints = Checkpoints(*(array[:0] for array in self._checkpoints))
 
     def use_kernels(self, kernels: EngineKernels) -> None:
         """They are bound for each pass, since the buffers move when they grow."""
@@ -73,88 +81,140 @@ class Smoother(Tracker):
         epochs, self._epochs = self._epochs, []
         if not epochs:
             return []
-        self._find_start(epochs)
-        run = _Run([*epochs, LATEST_NS], self._width)
-        restarts = self._restarts(epochs)
-        stretches = self._forward(run, restarts.review, self._watch.review)
-        if recoveries := {int(row["stamp"]): row for row in restarts.recoveries}:
-            for row in recoveries.values():
-                self._buffers.insert(len(self._sources), row)
-            stretches = self._forward(run)
-        self._backward(run, stretches)
+        heading_ns, is_doubtful = self._run_mixture(epochs)
+        leader, *rivals = self._histories()
+        run = self._smooth(leader, epochs, heading_ns)
+        if is_doubtful:
+            self._widen(run, [(rival, self._smooth(rival, epochs, heading_ns)) for rival in rivals])
         return [
             self._counted(epoch, out, result)
             for epoch, out, result in zip(epochs, run.outs, run.results.tolist(), strict=True)
             if result
         ]
 
-    def _restarts(self, epochs: list[int]) -> Restarts:
-        arrays = self._buffers.arrays
-        used = np.flatnonzero(arrays.rings["count"]).tolist()
-        first_ns = min(epochs[0], *(int(row_at(buffer_of(arrays, i), 0)["stamp"]) for i in used))
-        return Restarts(self._model, self._belief, first_ns - 1)
-
-    def _find_start(self, epochs: list[int]) -> None:
-        """Filter until the pose has been known for a while, and put it before the first sample."""
-        restarts, initial = self._restarts(epochs), len(self._sources)
-        self._begin_pass()
-        end_ns = epochs[0]
-        while end_ns < epochs[-1] and not 0 < restarts.known_ns < end_ns - _OPENING_NS:
-            end_ns = min(end_ns + _OPENING_NS // 4, epochs[-1])
-            while self._advance(NONE, end_ns):
-                restarts.review()
-        if restarts.start is None:
-            return
-        self._buffers.insert(initial, restarts.start)
-        if not restarts.is_fitted:
-            return
-        # The backward pass is linear about the forward one, whose first heading must not swing.
-        run = _Run([epochs[0], end_ns], self._width)
-        self._backward(run, self._forward(run))
-        (out,), (result,) = run.outs, run.results
-        start = row_at(buffer_of(self._buffers.arrays, initial), 0)
-        if result & start["mask"] & YAW:
-            store_pose(start["pose"], 0, pose_from_values(out[:POSE_ONLY].tolist()))
-            start["covariance"][-1] = min(start["covariance"][-1], _LOOSE * out[TWIST - 1])
-
-    def _begin_pass(self, tape_rows: int = 0) -> None:
-        self._scratch = empty_scratch(self._size, tape_rows)
+    def _bind(self, **arrays: Record) -> None:
+        self._track = self._track._replace(**arrays)
         super().use_kernels(self._kernels)
 
-    def _forward(self, run: _Run, *on_notice: Callable[[], None]) -> list[_Stretch]:
-        """A pass without a tape or estimates, which finds where each stretch begins."""
-        self._begin_pass()
-        self._belief.words[:] = first_belief(self._model, self._size).words
+    def _run_mixture(self, epochs: list[int]) -> tuple[int, bool]:
+        """Returns when the heading was first known, or 0, and whether the end leaves a doubt."""
+        start_afresh(self._track)
+        self._bind(events=np.zeros(1, EVENT), tape=self._track.tape[:0])
+        heading_ns, out, result = 0, np.zeros(self._width), 0
+        for stamp in (*range(epochs[0], epochs[-1], SECOND_NS), epochs[-1], LATEST_NS):
+            while stop := self._advance(NONE, stamp):
+                if stop == Stop.EVENTS_FULL:
+                    self._bind(events=np.resize(self._track.events, 4 * len(self._track.events)))
+                else:
+                    self._watch.review()
+            if stamp == epochs[-1] or (not heading_ns and stamp < LATEST_NS):
+                result = self._estimate_at(stamp, out)
+                heading_ns = heading_ns or stamp * bool(result & YAW)
+        return heading_ns, bool(result & WIDENED)
+
+    def _histories(self) -> list[_History]:
+        """The heaviest first."""
+        track, histories = self._track, []
+        hypotheses = track.hypotheses[: track.shared[0]["count"]]
+        for h in np.argsort(-hypotheses["log_weight"])[: 1 + _RIVALS]:
+            chain = [int(hypotheses[h]["event"])]
+            while chain[-1] != NONE:
+                chain.append(int(track.events[chain[-1]]["before"]))
+            events = track.events[chain[-2::-1]]
+            # The script begins with the first heading, so it need not look for it.
+            is_start = (events["cause"] == Cause.TURNED) & (events["axes"] == YAW)
+            histories.append(_History(hypotheses[h].copy(), events[~is_start]))
+        return [h for h in histories if h.hypothesis["log_weight"] > np.log(_LIGHTEST_RIVAL)]
+
+    def _smooth(self, history: _History, epochs: list[int], heading_ns: int) -> _Run:
+        if heading_ns > epochs[0]:
+            # The backward pass is linear about the forward one, whose first heading must not swing.
+            opening = self._both_ways(history, [epochs[0], heading_ns + _OPENING_NS])
+            if opening.results[0]:
+                first = matrices_from_values(opening.outs[0, :POSE_ONLY])
+                history.hypothesis["first_pose"] = first[:3].ravel()
+                history.hypothesis["first_variances"][5] = 25.0 * opening.outs[0, TWIST - 1]
+        run = self._both_ways(history, [*epochs, LATEST_NS])
+        if not heading_ns and history.hypothesis["placed"] & YAW:
+            covariances = run.outs[:, POSE_ONLY:TWIST].reshape(-1, 6, 6)
+            covariances[:, 5] = covariances[:, :, 5] = 0.0
+            run.outs[:, TWIST - 1] = UNMEASURED_VARIANCE
+            run.results &= ~YAW
+        return run
+
+    def _both_ways(self, history: _History, epochs: list[int]) -> _Run:
+        run, width = _Run(epochs, self._width), self._track.slope.shape[1]
+        self._bind(events=history.events, tape=aligned_zeros((0, width)))
+        self._start(history.hypothesis)
         stretches, done = [], 0
-        while done < len(run.epochs):
-            stretches.append(_Stretch(self._belief.words.copy(), done))
-            done = self._filter_stretch(run, done, *on_notice)
-        return stretches
+        while done < len(epochs):
+            stretches.append((self._saved(), done))
+            done = self._filter_stretch(run, done)
+        restore_end = self._saved()
 
-    def _backward(self, run: _Run, stretches: list[_Stretch]) -> None:
-        self._begin_pass(_STRETCH_STEPS * _TAPE_ROWS_A_SOURCE * len(self._model.sources))
-        belief, scratch, method = self._belief, self._scratch, int(self._model.fusion[0]["method"])
-        last_words = belief.words.copy()
-        smooth_back = self._kernels.smooth_back(empty_backward(self._size))
-        for words, first in reversed(stretches):
-            belief.words[:] = words
+        rows = _STRETCH_STEPS * _TAPE_ROWS_A_SOURCE * len(self._track.models)
+        self._bind(tape=aligned_zeros((rows, width)))
+        track, method = self._track, int(self._track.fusion[0]["method"])
+        smooth_back = self._kernels.smooth_back(empty_backward(track.means.shape[1]))
+        for restore, first in reversed(stretches):
+            restore()
             end = self._filter_stretch(run, first)
-            tape = scratch.tape[: scratch.tape_length[0]]
-            smooth_back(tape, method, run.outs[first:end])
-        belief.words[:] = last_words
+            smooth_back(track.tape[: track.cursor[0]["tape_length"]], method, run.outs[first:end])
+        restore_end()
+        return run
 
-    def _filter_stretch(self, run: _Run, first: int, *on_notice: Callable[[], None]) -> int:
+    def _start(self, last: Record) -> None:
+        """Where the samples later showed the robot to have been, but no surer of that."""
+        track = self._track
+        start_afresh(track)
+        track.cursor[0]["is_scripted"], first = True, track.hypotheses[0]
+        first["pose"] = last["first_pose"]
+        first["known"] = first["placed"] = last["placed"]
+        for axis, variance in enumerate(last["first_variances"].tolist()):
+            loosen(track, 0, 1 << axis, variance, min(variance, HEADING_VARIANCE))
+
+    def _saved(self) -> Callable[[], None]:
+        """A function that brings the only hypothesis back to where it is now."""
+        track = self._track
+        arrays = track.shared, track.heard, track.hypotheses, track.parts, track.means
+        views = [array[:1].view(np.uint8) for array in (*arrays, track.covariances)]
+        copies = [view.copy() for view in views]
+
+        def restore() -> None:
+            for view, saved in zip(views, copies, strict=True):
+                view[:] = saved
+
+        return restore
+
+    def _filter_stretch(self, run: _Run, first: int) -> int:
         """Filter until the stretch ends. Returns the next epoch's index."""
-        scratch = self._scratch
-        scratch.tape_length[0], scratch.steps_left[0] = 0, _STRETCH_STEPS
-        estimated = len(run.outs) if len(scratch.tape) else 0
+        cursor = self._track.cursor[0]
+        cursor["tape_length"], cursor["steps_left"] = 0, _STRETCH_STEPS
+        estimated = len(run.outs) if len(self._track.tape) else 0
         for index in range(first, len(run.epochs)):
             epoch = run.epochs[index]
             while stop := self._advance(NONE, epoch):
                 if stop == Stop.END_OF_STRETCH:
                     return index
-                for review in on_notice:
-                    review()
             if index < estimated:
                 run.results[index] = self._estimate_at(epoch, run.outs[index])
         return len(run.epochs)
+
+    @staticmethod
+    def _widen(run: _Run, rivals: list[tuple[_History, _Run]]) -> None:
+        """Add the other histories' spread about the leader's."""
+        weights = np.exp([history.hypothesis["log_weight"] for history, _ in rivals])
+        ours, covariances = _poses(run), run.outs[:, POSE_ONLY:TWIST].reshape(-1, 6, 6)
+        is_measured = (run.results[:, None] & ALL_AXES) >> np.arange(6) & 1
+        for weight, (_, other) in zip(weights / (1.0 + weights.sum()), rivals, strict=True):
+            theirs = _poses(other)
+            turn = SO3.log(theirs[:, :3, :3] @ SO3.inverse(ours[:, :3, :3]))
+            offsets = np.hstack([theirs[:, :3, 3] - ours[:, :3, 3], turn]) * is_measured
+            spread = weight * offsets[:, :, None] * offsets[:, None, :]
+            is_wide = (np.diagonal(spread - covariances, axis1=1, axis2=2) > 0.0).any(axis=1)
+            run.results[is_wide] |= WIDENED
+            covariances += spread
+
+
+def _poses(run: _Run) -> Array:
+    return matrices_from_values(run.outs[:, :POSE_ONLY])

@@ -17,10 +17,10 @@ from ..schedule import schedule_for
 from ..settings import Settings
 from ..stamps import LATEST_NS, SAME_INSTANT_NS
 from ..states import State
-from .kernels.estimate import REPORTS, TWIST, WIDENED
-from .kernels.records import NONE, empty_checkpoints, empty_scratch
-from .kernels.sequence import Stop
-from .model import configure, first_belief, model_for
+from .estimate import REPORTS, TWIST, WIDENED
+from .model import configure, start_afresh, track_for
+from .records import NONE
+from .sequence import Stop
 from .warnings import TrackWatch
 
 _GATHERED_PERIODS, _FAST_AND_LATE_NS = 10, 400_000_000
@@ -30,6 +30,7 @@ _GATHERED_PERIODS, _FAST_AND_LATE_NS = 10, 400_000_000
 class Tracker:
     """The `Estimator` that carries the last estimate forward, and uses each sample once."""
 
+    _GOES_BACK = True
     _gathered: Arrival | None
     _present_ns: int
     _gathered_until_ns: int
@@ -38,10 +39,7 @@ class Tracker:
         self, settings: Settings, sources: Sequence[Source], buffers: SampleBuffers, warn: Warn
     ) -> None:
         self._sources, self._buffers, self._warn = sources, buffers, warn
-        self._model, self._size = model_for(settings)
-        self._belief = first_belief(self._model, self._size)
-        self._checkpoints = empty_checkpoints(self._belief)
-        self._scratch = empty_scratch(self._size)
+        self._track = track_for(settings, self._GOES_BACK)
         self._schedule = schedule_for(settings)
         self._trigger = next((s for s in sources if s.name == settings.trigger), None)
         self._width = REPORTS + SOURCE_COLUMNS * len(sources)
@@ -98,31 +96,26 @@ class Tracker:
         self._schedule.start_at(stamp_ns)
 
     def clear(self) -> None:
-        sources = self._belief.sources[: len(self._sources)]
-        self._counts_before += np.column_stack([sources["fused"], sources["gated"]])
-        self._belief.words[:] = first_belief(self._model, self._size).words
-        self._checkpoints.stamps[:] = NONE
-        self._checkpoints.went_back_at[:] = 0
+        heard = self._track.heard[0, : len(self._sources)]
+        self._counts_before += np.column_stack([heard["fused"], heard["gated"]])
+        start_afresh(self._track)
         self._reports: Array | None = None
         self._gathered = None
         self._present_ns = self._gathered_until_ns = 0
         self.warnings = RecentWarnings(self._warn)
-        self._watch = TrackWatch(self._sources, self._model, self._belief, self.warnings)
+        self._watch = TrackWatch(self._sources, self._track, self.warnings)
         self.restart(0)
 
     def configure(self, settings: Settings) -> None:
         self._method = settings.method if settings.method in METHOD_CODES else "ptc"
-        configure(self._model, settings)
+        configure(self._track, settings)
 
     def use_kernels(self, kernels: EngineKernels) -> None:
-        model, belief, scratch = self._model, self._belief, self._scratch
-        self._estimate_at = kernels.estimate_at(model, belief, scratch)
-        self._advance = kernels.advance(
-            model, self._buffers.arrays, belief, self._checkpoints, scratch
-        )
+        self._estimate_at = kernels.estimate_at(self._track)
+        self._advance = kernels.advance(self._track, self._buffers.arrays)
 
     def contribution(self, index: int) -> Contribution:
-        source, (fused, gated) = self._belief.sources[index], self._counts_before[index].tolist()
+        source, (fused, gated) = self._track.heard[0, index], self._counts_before[index].tolist()
         state, distance, share = source["state"], 0.0, 0.0
         if self._reports is not None:
             state, distance, share = self._reports[index].tolist()

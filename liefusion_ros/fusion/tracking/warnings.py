@@ -1,73 +1,95 @@
-"""Telling the user of sources that jump, slip or keep being rejected."""
+"""Telling the user what the mixture makes of each source."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from math import hypot
 
+import numpy as np
+
 from ...core.kernels.symmetric import ZERO6, add6
 from ..estimator import RecentWarnings
 from ..intake.source import Source
+from ..kernels.axes import ALL_AXES, Record, axes_of
 from ..states import State
-from .kernels.maps import load_twist
-from .kernels.records import NONE, Belief, Model
-from .kernels.recovery import CONSISTENT_RUN, SUDDEN
+from .maps import load_twist
+from .records import NONE, Track
 
-_SMALLEST_JUMP = 0.2  # metres and radians, as for relative sources
+_SMALLEST_JUMP = 0.2  # metres and radians: less is not worth a message
+_SUDDEN = 8.0  # deviations
+_PLAUSIBLE = 0.1  # the share of the weight from which a suspect is named
 
 
 class TrackWatch:
     """A late sample makes the filter take others again. What was said then is not repeated."""
 
-    def __init__(
-        self, sources: Sequence[Source], model: Model, belief: Belief, warnings: RecentWarnings
-    ) -> None:
-        self._sources, self._model, self._belief, self._warnings = sources, model, belief, warnings
-        self._jumps = [0] * len(sources)
+    def __init__(self, sources: Sequence[Source], track: Track, warnings: RecentWarnings) -> None:
+        self._sources, self._track, self._warnings = sources, track, warnings
+        self._jumps, self._returns = [0] * len(sources), [0] * len(sources)
         self._reviewed_ns = [0] * len(sources)
         self._left_ns = [0] * len(sources)
-        """The last accepted stamp before a jump that the pose has not followed, or 0."""
+        """When the source last left the pose without the pose following it, or 0."""
+        self._fused = [0] * len(sources)
+        """Its count of fused samples at that time."""
 
     def review(self) -> None:
-        """After a sample that was rejected, or that set the pose."""
-        stamp_ns = int(self._belief.base[0]["stamp"])
-        for index, source in enumerate(self._sources):
-            state = self._belief.sources[index]
-            if state["stamp"] != stamp_ns or stamp_ns <= self._reviewed_ns[index]:
-                continue
-            self._reviewed_ns[index] = stamp_ns
-            settings = self._model.sources[index]
-            is_relative = settings["increment_block"] != NONE
-            if state["jumps"] > self._jumps[index]:
-                self._jumps[index] = int(state["jumps"])
-                jump, self._left_ns[index] = load_twist(state["jump"], 0), 0
-                if is_relative:
-                    source.report_jump(stamp_ns, jump, "that step is left out")
-                elif settings["origin_block"] != NONE:
-                    source.report_jump(stamp_ns, jump, "it is aligned again")
-                else:
-                    source.report_jump(stamp_ns, jump, "the pose returns to it", "kept disagreeing")
-            elif state["state"] != State.GATED.value:
-                continue
-            elif is_relative:
-                source.report("slip", "slips: its velocity differs from the other sources'")
-            elif self._belief.parts[index]["run_length"].max() > CONSISTENT_RUN:
-                text = f"{source.name} keeps disagreeing with the pose, and is left out"
-                self._warnings.add(f"{source.name}/disagreement", stamp_ns, text)
-            elif state["distance"] > SUDDEN:
-                self._review_rejection(source, stamp_ns)
-
-    def _review_rejection(self, source: Source, stamp_ns: int) -> None:
-        """Name the first far sample after one that was accepted."""
-        index = source.index
-        part = self._belief.parts[index, 0]
-        accepted_ns, jump = int(part["accepted_at"]), load_twist(part["disagreement"], 0)
-        if accepted_ns == self._left_ns[index] or stamp_ns - accepted_ns > source.timeout_ns:
+        """After a sample whose source is in trouble, or has just jumped."""
+        track = self._track
+        index, shared = int(track.cursor[0]["source"]), track.shared[0]
+        stamp_ns = int(shared["stamp"])
+        if index >= len(self._sources) or stamp_ns <= self._reviewed_ns[index]:
             return
-        if max(hypot(*half) for half in jump) <= _SMALLEST_JUMP:
+        self._reviewed_ns[index] = stamp_ns
+        source, model, parts = (
+            self._sources[index],
+            track.models[index],
+            track.parts[shared["leader"], index],
+        )
+        jumps, returns = int(parts["jumps"].sum()), int(parts["returns"].sum())
+        has_jumped, self._jumps[index] = jumps > self._jumps[index], jumps
+        has_returned, self._returns[index] = returns > self._returns[index], returns
+        is_relative, jump = model["increment_block"] != NONE, load_twist(parts[0]["jump"], 0)
+
+        if track.heard[0, index]["state"] == State.FROZEN:
+            source.report("repeat", "frozen: it repeats its last value, which is no new sample")
+        elif has_jumped and is_relative:
+            source.report_jump(stamp_ns, jump, "that step is left out")
+        elif has_jumped and model["origin_block"] != NONE:
+            source.report_jump(stamp_ns, jump, "it is aligned again")
+        elif has_returned:
+            self._left_ns[index] = 0
+            source.report("return", "kept disagreeing: the pose returns to it")
+        elif not is_relative and model["origin_block"] == NONE:
+            self._review_outlier(source, parts[0], stamp_ns)
+        if failing := int(np.bitwise_or.reduce(parts["failing"])) & ALL_AXES:
+            self._name_failure(source, failing, stamp_ns)
+
+    def _name_failure(self, source: Source, axes: int, stamp_ns: int) -> None:
+        track, named = self._track, ", ".join(axes_of(axes))
+        count = track.shared[0]["count"]
+        weights = np.exp(track.hypotheses[:count]["log_weight"])
+        failing = np.bitwise_or.reduce(track.parts[:count]["failing"], axis=2) & axes > 0
+        # The weight of the hypotheses that blame another source in place of this one.
+        instead = (weights * ~failing[:, source.index]) @ failing / weights.sum()
+        if rivals := [other.name for other in self._sources if instead[other.index] > _PLAUSIBLE]:
+            text = f"{source.name} keeps disagreeing with {' and '.join(rivals)} on {named}: "
+            text += "either may be failing, so the covariance covers both"
+            self._warnings.add(f"{source.name}/disagreement", stamp_ns, text)
+        elif track.models[source.index]["increment_block"] != NONE:
+            source.report("slip", f"slips or is failing on {named}: the other sources disagree")
+        else:
+            text = f"{source.name} keeps disagreeing with the pose on {named}, and is left out"
+            self._warnings.add(f"{source.name}/disagreement", stamp_ns, text)
+
+    def _review_outlier(self, source: Source, part: Record, stamp_ns: int) -> None:
+        """Name the first far sample after one that was fused."""
+        index, heard = source.index, self._track.heard[0, source.index]
+        fused, jump = int(heard["fused"]), load_twist(part["innovation"], 0)
+        is_far = part["distance"] > _SUDDEN and max(hypot(*half) for half in jump) > _SMALLEST_JUMP
+        if not is_far or fused == self._fused[index] or heard["seconds"] > source.settings.timeout:
             return
         if self._left_ns[index]:
-            # It has been accepted since its last jump, so it had jumped back.
-            source.jumps.add(accepted_ns, add6(ZERO6, -1.0, source.jumps.last))
-        self._left_ns[index] = accepted_ns
+            # It has been fused since its last jump, so it had jumped back.
+            source.jumps.add(stamp_ns, add6(ZERO6, -1.0, source.jumps.last))
+        self._left_ns[index], self._fused[index] = stamp_ns, fused
         source.report_jump(stamp_ns, jump, "it is left out while it disagrees")

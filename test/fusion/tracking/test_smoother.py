@@ -75,12 +75,13 @@ def batch_optimum(simulator, samples, stamps):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_the_smoother_agrees_with_the_batch_optimum(seed):
-    # The graph has no velocities, scale or bias, so here smooth motion says next to nothing and
-    # the other two are held. The run fills the smoother's tape several times.
+    # The graph has no velocities, scales, bias or delay, so here smooth motion says next to nothing
+    # and the others are held. The run fills the smoother's tape several times.
     options = {"rate": 10.0, "gate": 0.0, "acceleration": (30.0, 30.0)}
     simulator, settings = robot({"camera": CAMERA, "pose": POSE}, seed, "tumbling", **options)
     camera, pose = settings.sources
-    camera = replace(camera, scale_stddev=0.0, turn_bias_stddev=0.0)
+    camera = replace(camera, scale_stddev=0.0, turn_scale_stddev=0.0, turn_bias_stddev=0.0)
+    pose = replace(pose, delay_stddev=0.0)
     samples = samples_of(simulator, 30.0)
     estimates = track(replace(settings, sources=(camera, pose)), samples, smooth=True)
     poses, covariances = batch_optimum(simulator, samples, [e.stamp_ns for e in estimates])

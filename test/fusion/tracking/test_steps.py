@@ -1,21 +1,23 @@
-"""The readable steps, the kernels and `core.fuse` are one calculation."""
+"""The textbook filter, the kernels and `core` are one calculation."""
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import block_diag
 
-from liefusion_ros.core import SE3, SO3, ConcentratedGaussian, fuse
+import textbook_filter as textbook
+from liefusion_ros.core import SE3, SO3, ConcentratedGaussian, fuse, merge
 from liefusion_ros.core.kernels.codes import METHOD_CODES
 from liefusion_ros.core.kernels.poses import IDENTITY_POSE, load_pose
 from liefusion_ros.fusion.backends import PLAIN
 from liefusion_ros.fusion.kernels.axes import group_axes
 from liefusion_ros.fusion.kernels.residuals import Measurement
 from liefusion_ros.fusion.stamps import LATEST_NS
-from liefusion_ros.fusion.tracking import steps
-from liefusion_ros.fusion.tracking.kernels import steps as kernels
-from liefusion_ros.fusion.tracking.kernels.records import SOURCE_BLOCKS, VELOCITY, empty_scratch
-from liefusion_ros.fusion.tracking.model import first_belief, model_for
+from liefusion_ros.fusion.tracking import mixture
+from liefusion_ros.fusion.tracking.filter import move_on
+from liefusion_ros.fusion.tracking.model import track_for
+from liefusion_ros.fusion.tracking.records import NONE, VELOCITY
+from liefusion_ros.fusion.tracking.sensors import steps
 from tracked import GNSS, GYRO, ORIENTATION, POSE, WHEELS, robot, samples_of, track
 
 START_NS = 10**9
@@ -33,7 +35,7 @@ def random_covariance(rng, size):
 def random_track(rng, group, further=9):
     n = group.dimension
     pose, vector = group.exp(rng.standard_normal(n)), rng.standard_normal(n + further)
-    return steps.Track(group, pose, vector, random_covariance(rng, 2 * n + further))
+    return textbook.Track(group, pose, vector, random_covariance(rng, 2 * n + further))
 
 
 def random_sample(rng, prior, spread=1.0):
@@ -47,62 +49,76 @@ def flat(pose):
 
 
 class Kernels:
-    """A `Track` in the kernels' records, where a gyro's blocks are the further states."""
+    """Textbook tracks as the kernels' hypotheses, where a gyro's blocks are the further states."""
 
-    def __init__(self, name, prior, **options):
+    def __init__(self, name, *priors, **options):
         sources = {"pose": POSE if name == "se3" else ORIENTATION, "gyro": GYRO}
-        self.model, size = model_for(robot(sources, group=name, **options).settings)
-        self.belief, self.scratch = first_belief(self.model, size), empty_scratch(size)
-        self.mask = group_axes(name)
-        self.axes = np.arange(6 - prior.group.dimension, 6)
-        self.errors = np.r_[self.axes, VELOCITY + self.axes, SOURCE_BLOCKS:size]
+        self.track = track = track_for(robot(sources, group=name, **options).settings, False)
+        track.models["delay_block"] = NONE
+        self.mask, gyro = group_axes(name), track.models[1]
+        self.axes = np.arange(6 - priors[0].group.dimension, 6)
+        self.errors = np.r_[self.axes, VELOCITY + self.axes, gyro["increment_block"] : gyro["end"]]
         self.states = self.errors[len(self.axes) :]
-        (base,) = self.belief.base
-        base["stamp"], base["informed_until"] = START_NS, LATEST_NS
-        base["pose"], base["moving"] = flat(prior.pose), self.mask
-        self.belief.mean[self.states] = prior.vector
-        self.belief.covariance[np.ix_(self.errors, self.errors)] = prior.covariance
+        (shared,) = track.shared
+        shared["stamp"], shared["informed_until"] = START_NS, LATEST_NS
+        shared["moving"], shared["count"] = self.mask, len(priors)
+        for h, prior in enumerate(priors):
+            mixture.copy_hypothesis(track, 0, h)
+            track.hypotheses[h]["pose"] = flat(prior.pose)
+            track.means[h, self.states] = prior.vector
+            track.covariances[h][np.ix_(self.errors, self.errors)] = prior.covariance
 
     def predict(self, nanoseconds):
-        kernels.predict(self.model, self.belief, self.scratch, START_NS + nanoseconds)
+        move_on(self.track, START_NS + nanoseconds)
 
     def update(self, sample):
         to_world = np.kron(np.eye(2), sample.mean[:3, :3])[:, self.axes]
-        self.scratch.noise[:] = (to_world @ sample.covariance @ to_world.T).ravel()
+        self.track.noise[:] = (to_world @ sample.covariance @ to_world.T).ravel()
         pose = load_pose(flat(sample.mean), 0)
         measurement = Measurement(self.mask, pose, IDENTITY_POSE, IDENTITY_POSE)
-        update = kernels.fuse_about(self.model, self.belief, self.scratch, 0, measurement)
-        kernels.reset(self.model, self.belief, self.scratch, self.mask, update)
+        update = steps.choose_reference(self.track, 0, 0, 0, measurement)
+        update = steps.fuse_about(self.track, 0, 0, 0, measurement, update, 1.0)
+        steps.reset(self.track, 0, measurement, update)
+
+    def merge(self, weights):
+        self.track.hypotheses["log_weight"][: len(weights)] = np.log(weights)
+        mixture.merge(self.track)
+        assert self.track.shared[0]["count"] == 1
+
+    def held(self):
+        """The first hypothesis's flat pose, further states and covariance."""
+        track, block = self.track, np.ix_(self.errors, self.errors)
+        return track.hypotheses[0]["pose"], track.means[0, self.states], track.covariances[0][block]
 
     def assert_holds(self, expected):
-        covariance = self.belief.covariance[np.ix_(self.errors, self.errors)]
-        assert_allclose(self.belief.base[0]["pose"], flat(expected.pose), atol=1e-9)
-        assert_allclose(self.belief.mean[self.states], expected.vector, atol=1e-9)
+        pose, vector, covariance = self.held()
+        assert_allclose(pose, flat(expected.pose), atol=1e-9)
+        assert_allclose(vector, expected.vector, atol=1e-9)
         assert_allclose(covariance, expected.covariance, atol=1e-9)
 
 
 @each_group
 @each_seed
 @pytest.mark.parametrize("nanoseconds", [0, 1, 10**7, 10**9])
-def test_the_kernel_predicts_as_the_readable_form_does(name, seed, nanoseconds):
+def test_the_kernel_predicts_as_the_textbook_does(name, seed, nanoseconds):
     prior = random_track(np.random.default_rng(seed), GROUPS[name])
     twin = Kernels(name, prior, acceleration=(0.7, 0.3))
     twin.predict(nanoseconds)
     acceleration = np.repeat([0.7, 0.3], 3)[twin.axes]
-    twin.assert_holds(steps.predict(prior, 1e-9 * nanoseconds, acceleration))
+    twin.assert_holds(textbook.predict(prior, 1e-9 * nanoseconds, acceleration))
 
 
 @each_group
 @each_method
 @each_seed
 @pytest.mark.parametrize("reference", ["anchored", "identity", "first"])
-def test_the_kernel_updates_as_the_readable_form_does(name, method, seed, reference):
+def test_the_kernel_updates_as_the_textbook_does(name, method, seed, reference):
     rng = np.random.default_rng(seed)
     prior = random_track(rng, GROUPS[name])
     sample = random_sample(rng, prior, spread=10.0 ** rng.uniform(-2.0, 1.0))
     twin = Kernels(name, prior, method=method, reference=reference)
     twin.update(sample)
-    twin.assert_holds(steps.update(prior, sample, method, reference))
+    twin.assert_holds(textbook.update(prior, sample, method, reference))
 
 
 def assert_is_fusion(fused, prior, sample, method, reference):
@@ -121,7 +137,7 @@ def test_the_update_is_the_fusion_of_prediction_and_sample(name, method, seed, r
     rng = np.random.default_rng(seed)
     prior = random_track(rng, GROUPS[name])
     sample = random_sample(rng, prior, spread=10.0)  # so that `fuse` anchors on the prediction too
-    fused = steps.update(prior, sample, method, reference)
+    fused = textbook.update(prior, sample, method, reference)
     assert_is_fusion(fused, prior, sample, method, reference)
 
 
@@ -132,8 +148,37 @@ def test_a_sharp_sample_changes_only_the_reference_point(name, method, seed):
     rng = np.random.default_rng(seed)
     prior = random_track(rng, GROUPS[name])
     sample = random_sample(rng, prior, spread=0.1)
-    point = steps.choose_reference(prior, sample, "anchored")
-    assert_is_fusion(steps.update(prior, sample, method), prior, sample, method, point)
+    point = textbook.choose_reference(prior, sample, "anchored")
+    assert_is_fusion(textbook.update(prior, sample, method), prior, sample, method, point)
+
+
+@each_group
+@each_method
+@each_seed
+@pytest.mark.parametrize("weights", [(0.5, 0.5), (0.8, 0.2), (0.1, 0.9)])
+@pytest.mark.parametrize("distance", [0.0, 0.02, 0.2])
+def test_the_kernel_merges_as_core_does(name, method, seed, weights, distance):
+    rng, group = np.random.default_rng(seed), GROUPS[name]
+    first, second, n = random_track(rng, group), random_track(rng, group), group.dimension
+    offset = rng.standard_normal(n)
+    second = second._replace(
+        pose=first.pose @ group.exp(distance * offset / np.linalg.norm(offset))
+    )
+    twin = Kernels(name, first, second, method=method)
+    twin.merge(weights)
+    pose, vector, covariance = twin.held()
+
+    parts = [ConcentratedGaussian(group, t.pose, t.covariance[:n, :n]) for t in (first, second)]
+    expected = merge(parts, weights, method)
+    assert_allclose(pose, flat(expected.mean), atol=1e-9)
+    # The kernel averages about the heavier mean and `core` about the centre. That is of second
+    # order in their distance, where a wrong Jacobian would be of first.
+    assert_allclose(covariance[:n, :n], expected.covariance, atol=1e-9 + 0.02 * distance**2)
+    vectors = np.array([first.vector, second.vector])
+    within = np.tensordot(weights, [first.covariance[n:, n:], second.covariance[n:, n:]], 1)
+    assert_allclose(vector, np.average(vectors, 0, weights), atol=1e-9)
+    assert_allclose(covariance[n:, n:], within + np.cov(vectors.T, ddof=0, aweights=weights))
+    assert twin.track.hypotheses[0]["log_weight"] == pytest.approx(0.0)
 
 
 @pytest.mark.parametrize("method", ["bch1", "bch2", "refined"])

@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....core.arrays import Array
-from ....core.kernels.blocks import ZERO3, load_vector
-from ....core.kernels.chunks import aligned_zeros, in_whole_chunks
-from ....core.kernels.compiler import kernel
-from ....core.kernels.poses import Pose
-from ....core.kernels.rotations import rotation_from_quaternion
-from ....core.kernels.symmetric import add6, combine6, load6, push_forward
-from ...kernels.axes import Record, add_diagonal
+from ...core.arrays import Array
+from ...core.kernels.blocks import ZERO3, load_vector
+from ...core.kernels.chunks import aligned_zeros, in_whole_chunks
+from ...core.kernels.compiler import kernel
+from ...core.kernels.poses import Pose
+from ...core.kernels.rotations import rotation_from_quaternion
+from ...core.kernels.symmetric import add6, combine6, load6
+from ..kernels.axes import Record, add_diagonal
 from .algebra import (
     combine_rows,
     copy_rows,
@@ -28,7 +28,7 @@ from .algebra import (
 )
 from .estimate import TWIST, with_curvature, write
 from .kalman import ARGUMENT, COUNT, KIND, NUMBERS, Entry, marginal
-from .maps import chained, jacobian, load_twist, moved, turning
+from .maps import carried, chained, jacobian, load_twist, moved, turning
 from .records import POSE, VELOCITY
 
 
@@ -144,9 +144,6 @@ def _smooth_epoch(backward: Backward, entry: Array, method: int, out: Array) -> 
     rotation = rotation_from_quaternion((*load_vector(out, 3), float(out[6])))
     pose = moved(Pose(rotation, load_vector(out, 0)), step)
     change = chained(turning(pose.rotation), jacobian(method, step, False))
-    lever = float(last[NUMBERS + 6])
-    covariance = add_diagonal(
-        with_curvature(push_forward(change, of_pose)), (lever, lever, 0.0), ZERO3
-    )
-    doubt, mask, twist_mask = load_twist(last, NUMBERS), int(last[ARGUMENT]), int(last[COUNT])
-    write(out, pose, covariance, doubt, mask, velocity, of_velocity, twist_mask)
+    lever = float(last[NUMBERS])
+    covariance = add_diagonal(with_curvature(carried(change, of_pose)), (lever, lever, 0.0), ZERO3)
+    write(out, pose, covariance, int(last[ARGUMENT]), velocity, of_velocity, int(last[COUNT]))

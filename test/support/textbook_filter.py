@@ -1,4 +1,4 @@
-"""Predict and update in plain NumPy, on any group. `kernels/steps.py` holds the compiled twins."""
+"""Predict and update in plain NumPy, on any group. The tracker's kernels must agree with it."""
 
 from __future__ import annotations
 
@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core import ConcentratedGaussian, MatrixGroup
-from ...core.approximations import APPROXIMATIONS, Approximation
-from ...core.arrays import Array, congruent
+from liefusion_ros.core import ConcentratedGaussian, MatrixGroup
+from liefusion_ros.core.approximations import APPROXIMATIONS, Approximation
+from liefusion_ros.core.arrays import Array, congruent
 
 _FLAT = Approximation(*[lambda group, _: np.eye(group.dimension)] * 2)
 """The naive method's, which leaves covariances as they are."""

@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from ....core.arrays import Array
-from ....core.kernels.chunks import WIDTH, chunks_of
-from ....core.kernels.compiler import compiled_for, inlined, kernel
-from ...kernels.axes import Record
+from ...core.arrays import Array
+from ...core.kernels.chunks import WIDTH, chunks_of
+from ...core.kernels.compiler import compiled_for, inlined, kernel
+from ..kernels.axes import Record
 
 AXES_IN = [np.array([axis for axis in range(6) if mask >> axis & 1], int) for mask in range(64)]
 
@@ -300,3 +300,18 @@ def _copy_rows(source: Array, target: Array) -> None:
     given, chunks = chunks_of(source), chunks_of(target)
     for chunk in range(len(chunks)):
         chunks[chunk] = given[chunk] if chunk < len(given) else 0.0
+
+
+@kernel
+def add_spread(covariance: Array, other: Array, offset: Array, share: float) -> None:
+    """Make `covariance` that of its mixture with `share` of `other`, which lies `offset` away."""
+    spread = share * np.outer(offset[: len(covariance)], offset)
+    covariance[:] = (1.0 - share) * (covariance + spread) + share * other
+
+
+@compiled_for(add_spread)
+def _add_spread(covariance: Array, other: Array, offset: Array, share: float) -> None:
+    for i in range(covariance.shape[0]):
+        for j in range(covariance.shape[1]):
+            spread = share * (offset[i] * offset[j])
+            covariance[i, j] = (1.0 - share) * (covariance[i, j] + spread) + share * other[i, j]

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from ....core.arrays import Array
-from ....core.kernels.approximations import jacobian_se3
-from ....core.kernels.blocks import (
+from ...core.arrays import Array
+from ...core.kernels.approximations import jacobian_se3
+from ...core.kernels.blocks import (
     ZERO33,
     Mat3,
+    Vec3,
     add,
     apply,
     combine,
@@ -17,12 +18,14 @@ from ....core.kernels.blocks import (
     multiply,
     row,
     store_vector,
+    subtract,
     times,
     transpose,
 )
-from ....core.kernels.compiler import kernel
-from ....core.kernels.poses import Pose, between, compose, exp_se3, log_se3
-from ....core.kernels.symmetric import Map6, Vec6
+from ...core.kernels.compiler import kernel
+from ...core.kernels.poses import Pose, between, compose, exp_se3, log_se3
+from ...core.kernels.rotations import exp_so3
+from ...core.kernels.symmetric import Map6, Sym6, Vec6, push_forward
 
 # Calls, where `core` inlines: the filter needs these in many places, and would compile for minutes.
 
@@ -31,6 +34,26 @@ from ....core.kernels.symmetric import Map6, Vec6
 def moved(pose: Pose, twist: Vec6) -> Pose:
     """`pose · exp(twist)`."""
     return compose(pose, exp_se3(twist))
+
+
+@kernel
+def after(a: Pose, b: Pose) -> Pose:
+    """`a · b`."""
+    return compose(a, b)
+
+
+@kernel
+def seen_from(a: Pose, b: Pose) -> Pose:
+    """`a⁻¹ · b`."""
+    return between(a, b)
+
+
+@kernel
+def swung(twist: Vec6, pivot: Vec3) -> Pose:
+    """A turn about `pivot`, and a shift."""
+    shift, turn = twist
+    rotation = exp_so3(turn)
+    return Pose(rotation, add(shift, subtract(pivot, apply(rotation, pivot))))
 
 
 @kernel
@@ -98,3 +121,14 @@ def store_twist(a: Array, i: int, v: Vec6) -> None:
     shift, turn = v
     store_vector(a, i, shift)
     store_vector(a, i + 3, turn)
+
+
+@kernel
+def carried(m: Map6, covariance: Sym6) -> Sym6:
+    return push_forward(m, covariance)
+
+
+@kernel
+def entry(v: Vec6, axis: int) -> float:
+    shift, turn = v
+    return shift[axis] if axis < 3 else turn[axis - 3]

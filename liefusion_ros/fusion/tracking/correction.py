@@ -1,0 +1,192 @@
+"""Moving one hypothesis on the group: by a correction, or outright."""
+
+from __future__ import annotations
+
+from ...core.kernels.blocks import (
+    EYE,
+    ZERO33,
+    Mat3,
+    Vec3,
+    apply,
+    combine,
+    diagonal,
+    dot,
+    load_vector,
+    multiply,
+    outer,
+    row,
+    sandwich,
+    transpose,
+)
+from ...core.kernels.compiler import kernel
+from ...core.kernels.poses import IDENTITY_POSE, Pose, load_pose, store_pose
+from ...core.kernels.symmetric import Map6
+from ..kernels.axes import YAW, flags
+from .kalman import add_block, block_of, condition, transition
+from .maps import (
+    after,
+    inverse_adjoint,
+    load_twist,
+    moved,
+    put_map,
+    seen_from,
+    swung,
+)
+from .records import NONE, POSE, VELOCITY, Track
+
+
+@kernel
+def pose_of(track: Track, h: int) -> Pose:
+    return load_pose(track.hypotheses[h]["pose"], 0)
+
+
+@kernel
+def up_of(track: Track, h: int) -> Vec3:
+    """The world's vertical, in the body."""
+    return row(pose_of(track, h).rotation, 2)
+
+
+@kernel
+def pose_block(track: Track, index: int) -> int:
+    """The block of the pose itself for NONE, and else of a source's increment if it has one."""
+    if index == NONE:
+        return POSE
+    is_integrating = track.heard[0, index]["is_integrating"]
+    return int(track.models[index]["increment_block"]) if is_integrating else NONE
+
+
+@kernel
+def is_live(track: Track, index: int) -> bool:
+    stamp = track.heard[0, index]["stamp"]
+    return bool(stamp and track.shared[0]["stamp"] - stamp <= track.models[index]["timeout"])
+
+
+@kernel
+def reckoned_by(track: Track, index: int) -> int:
+    """The axes of the base on which a source reports its motion just now."""
+    heard = track.heard[0, index]
+    is_reckoning = heard["is_integrating"] and is_live(track, index)
+    return int(heard["axes"][0] | heard["assumed"]) if is_reckoning else 0
+
+
+@kernel
+def reckoned(track: Track) -> int:
+    axes = 0
+    for index in range(len(track.models)):
+        axes |= reckoned_by(track, index)
+    return axes
+
+
+@kernel
+def heading_variance(track: Track, h: int) -> float:
+    """As of the last step of a source of turns. Between two, it is large only for the moment."""
+    covariance, up, own = track.covariances[h], up_of(track, h), POSE + 3
+    of_pose = least = dot(up, apply(block_of(covariance, own, own), up))
+    for index in range(len(track.models)):
+        if reckoned_by(track, index) & YAW:
+            i = int(track.models[index]["increment_block"]) + 3
+            rest = combine(block_of(covariance, i, i), -2.0, block_of(covariance, own, i))
+            least = min(least, of_pose + dot(up, apply(rest, up)))
+    return least
+
+
+@kernel
+def scaled_axes(track: Track, h: int) -> Mat3:
+    """The projector onto the body's axes on which an error of scale counts.
+
+    A height that is measured by itself errs too much, and too differently, to tell the scale.
+    """
+    up = up_of(track, h)
+    return combine(EYE, -float(track.fusion[0]["is_height_apart"]), outer(up, up))
+
+
+@kernel
+def correct(track: Track, h: int, mask: int, pose: Pose, change: Map6, by: int) -> None:
+    """Take in the measurement of the last `innovate`, which leads to `pose`.
+
+    `change` carries the pose's error to there. It carries the increments' errors too, so that what
+    they share with the pose still cancels. `by` is the relative source that measured, or NONE.
+    """
+    condition(track, h, mask)
+    store_pose(track.hypotheses[h]["pose"], 0, pose)
+    move_own_poses(track, h)
+    for index in range(NONE, len(track.models)):
+        block = pose_block(track, index)
+        if block != NONE and (index == NONE or index != by):
+            put_map(track.slope, block, 1.0, change)
+            _share_scale_errors(track, h, block, by)
+            transition(track, h, block, 6)
+    if _share_scale_errors(track, h, VELOCITY, by):
+        for axis in range(6):
+            track.slope[axis, VELOCITY + axis] = 1.0
+        transition(track, h, VELOCITY, 6)
+
+
+@kernel
+def correct_in_world(track: Track, h: int, mask: int, by: int) -> None:
+    """As `correct`, with the pose's earlier error staying where it is in the world."""
+    correction = moved(IDENTITY_POSE, load_twist(track.step, POSE))
+    correct(track, h, mask, after(pose_of(track, h), correction), inverse_adjoint(correction), by)
+
+
+@kernel
+def move_own_poses(track: Track, h: int) -> None:
+    """Apply `step` to the sources' increments and origins."""
+    for index in range(len(track.models)):
+        block, origin = pose_block(track, index), track.models[index]["origin_block"]
+        if block != NONE:
+            increment = track.parts[h, index, 0]["pose"]
+            store_pose(increment, 0, moved(load_pose(increment, 0), load_twist(track.step, block)))
+        elif origin != NONE:
+            for number in range(track.parts.shape[2]):
+                part = track.parts[h, index, number]
+                move = swung(load_twist(track.step, origin), load_vector(part["pivot"], 0))
+                back = seen_from(move, IDENTITY_POSE)
+                store_pose(part["pose"], 0, after(load_pose(part["pose"], 0), back))
+
+
+@kernel
+def _share_scale_errors(track: Track, h: int, block: int, by: int) -> bool:
+    """A correction that a source made is as wrong as its scales. False if it has none.
+
+    Without this, the assumption of smooth motion would seem to reveal them.
+    """
+    if by == NONE:
+        return False
+    of_travel, of_turns = track.models[by]["scale_block"], track.models[by]["turn_scale_block"]
+    shift, turn = load_twist(track.step, block)
+    shift, mean = apply(scaled_axes(track, h), shift), track.means[h]
+    for axis in range(3):
+        if of_travel != NONE:
+            track.slope[axis, of_travel] = -shift[axis] / (1.0 + mean[of_travel])
+        if of_turns != NONE:
+            track.slope[3 + axis, of_turns] = -turn[axis] / (1.0 + mean[of_turns])
+    return bool(of_travel != NONE or of_turns != NONE)
+
+
+@kernel
+def loosen(track: Track, h: int, axes: int, of_position: float, of_angle: float) -> None:
+    """Add variances to the pose on these axes of the world."""
+    back = transpose(pose_of(track, h).rotation)
+    add_block(track.covariances[h], POSE, of_position, sandwich(back, diagonal(flags(axes))))
+    add_block(track.covariances[h], POSE + 3, of_angle, sandwich(back, diagonal(flags(axes >> 3))))
+
+
+@kernel
+def put(track: Track, h: int, pose: Pose, axes: int, of_position: float, of_angle: float) -> None:
+    """Set the pose, with new errors on these axes of the world. The others stay as they are."""
+    hypothesis, before = track.hypotheses[h], pose_of(track, h)
+    back = transpose(pose.rotation)
+    shift = multiply(back, multiply(diagonal(flags(~axes)), before.rotation))
+    # The tilt's error turns with the body, as that of a gyro's bias does.
+    turn = sandwich(back, diagonal(flags(~axes >> 3)))
+    put_map(track.slope, POSE, 1.0, (shift, ZERO33, turn))
+    transition(track, h, POSE, 6)
+    store_pose(hypothesis["pose"], 0, pose)
+    loosen(track, h, axes, of_position, of_angle)
+    if axes & ~hypothesis["placed"]:
+        start = after(pose, seen_from(before, load_pose(hypothesis["first_pose"], 0)))
+        store_pose(hypothesis["first_pose"], 0, start)
+        for axis in range(6):
+            if (axes & ~hypothesis["placed"]) >> axis & 1:
+                hypothesis["first_variances"][axis] = of_position if axis < 3 else of_angle

@@ -1,1 +1,0 @@
-"""The filter: a function of the samples in the order of their stamps, on preallocated records."""

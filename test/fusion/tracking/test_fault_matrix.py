@@ -1,0 +1,31 @@
+"""Each simulated fault on each source of four robots. `benchmarks/faults.py` prints the matrix."""
+
+import pytest
+
+import fault_matrix as matrix
+from liefusion_ros.core import backend
+
+pytestmark = pytest.mark.skipif(backend() != "numba", reason="these runs take an hour without Numba")
+
+BELIEVED = {
+}
+"""The only source of an axis is displaced for longer than `recovery_time`, or moves plausibly."""
+
+
+def case(cell):
+    is_open = cell[:3] in BELIEVED
+    marks = [pytest.mark.xfail(reason="the pose follows the only source of an axis")] * is_open
+    return pytest.param(cell, marks=marks, id="-".join(cell[:3]))
+
+
+@pytest.mark.parametrize("cell", [case(cell) for cell in matrix.cells() if cell.can_be_revealed])
+def test_a_fault_that_others_can_reveal_leaves_the_error_within_the_covariance(cell):
+    result = matrix.run(cell)
+    assert result.seconds_beyond <= matrix.MOST_SECONDS_BEYOND
+    assert result.seconds_unplaced <= matrix.MOST_SECONDS_BEYOND
+
+
+@pytest.mark.parametrize("robot", matrix.ROBOTS)
+def test_a_sound_source_does_not_raise_the_error_of_the_position(robot):
+    ratios = {added.source: added.error_ratio for added in matrix.additions(robot)}
+    assert max(ratios.values()) <= matrix.MOST_RISE, ratios
