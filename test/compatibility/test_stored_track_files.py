@@ -22,9 +22,9 @@ def messages_of(path):
         return [(c.topic, c.msgtype, bytes(data)) for c, _, data in reader.messages()]
 
 
-def positions_of(path):
+def positions_of(path, topic="/liefusion/pose"):
     with open_recording([path]) as recording:
-        return {s.stamp_ns: s.values[:3] for _, _, s in recording.read(["/liefusion/pose"])}
+        return {s.stamp_ns: s.values[:3] for _, _, s in recording.read([topic])}
 
 
 def test_the_parameter_file_opens_whole():
@@ -72,15 +72,17 @@ def test_ros_deserialises_the_status_the_path_and_tf():
 
 
 def test_the_stored_settings_still_give_the_same_topics_and_nearly_the_same_track(tmp_path):
-    """The filter may improve, so the track need only stay within the noise of the fixes."""
+    """The filter may improve: it stays within the noise of the fixes, or is nearer the truth."""
     output = tmp_path / "output.mcap"
     arguments = [TRACK / "input.mcap", "--config", TRACK / "robot.yaml", "--output", output]
     assert main(["replay", *map(str, arguments)]) == 0
     stored = TRACK / "output.mcap"
     assert {row[:2] for row in messages_of(output)} >= {row[:2] for row in messages_of(stored)}
     now = positions_of(output)
+    truth = positions_of(TRACK / "input.mcap", "/truth")
     for stamp_ns, position in positions_of(stored).items():
-        np.testing.assert_allclose(now[stamp_ns], position, atol=0.2)
+        ours, theirs = abs(now[stamp_ns] - truth[stamp_ns]), abs(position - truth[stamp_ns])
+        assert ((abs(now[stamp_ns] - position) <= 0.2) | (ours < theirs)).all()
 
 
 def test_metrics_open_whole():

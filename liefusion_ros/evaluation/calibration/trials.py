@@ -101,10 +101,10 @@ def choose_drift(
     result: Calibration,
     on_replay: Callable[[], object],
 ) -> None:
-    """The default adapts while the robot runs, so a fixed drift has to be clearly better."""
+    """The tracker copes with a failing odometry, so a fixed drift has to be clearly better."""
     if truth is None and _stddev(anchor) > _VAGUE:
         result.undetermined.append(
-            f"{source.name}: its drift, which the slow error of {anchor.name} hides. It adapts"
+            f"{source.name}: its drift, which the slow error of {anchor.name} hides"
         )
         return
     trials = _Trials(recording, result.settings(), anchor, held_out)

@@ -77,9 +77,10 @@ class SourceSettings:
     recovery_time: float = setting(
         "number", 0.0, "Track mode, absolute source: seconds for which it must disagree with "
         "the pose, and agree with the motion, before the pose returns to it. With 0, it is 20 for "
-        "navsatfix and 5 for the rest. The longest of the position sources' counts for all.", limits=(0.0, 1e6))
+        "navsatfix and 5 for the rest. The longest among the sources of position counts for all.",
+        limits=(0.0, 1e6))
     delay_stddev: float = setting(
-        "number", 0.15, "Track mode, absolute source: seconds by which its stamps may be off from "
+        "number", 0.05, "Track mode, absolute source: seconds by which its stamps may be off from "
         "those of the relative sources. The filter estimates that delay; 0 holds it.",
         limits=(0.0, 10.0))
     drift: tuple[float, ...] = setting(

@@ -20,6 +20,7 @@ from ...core.kernels.blocks import (
     combine,
     diagonal,
     dot,
+    load_vector,
     multiply,
     outer,
     row,
@@ -63,7 +64,8 @@ NEGLIGIBLE = 0.003
 """This much is taken off each weight, or one outlier at a million metres would blind the robot."""
 _REACH_ACROSS = 0.002  # the direction of a disagreement is not exact either
 _SURE_HEADING = 0.3**2  # rad²: from here on a heading that positions gave is published
-_NEAR = 25.0  # the χ² at which a hypothesis has lost 40% of its say in the mean
+_NEAR, _NEAR_WITHOUT_HEADING = 4.0, 25.0
+"""The χ² at which a hypothesis has lost 40% of its say in the mean."""
 _LEAST_VARIANCE = 1e-12
 
 
@@ -83,6 +85,10 @@ def estimate_at(track: Track, stamp: int, out: Array) -> int:
             shift, turn = unsettled(track, leader, index, number)
             spread = combine6(spread, 1.0, (_reach(shift), ZERO33, _reach(turn)))
     mask, twist_mask = _measured_axes(track, heading_variance(track, leader) + spread[2][8])
+    if track.hypotheses[leader]["known"] & (HORIZONTAL | YAW) == HORIZONTAL:
+        # Over all headings, the base is on average where its sensor is.
+        x, y, _ = apply(pose.rotation, load_vector(shared["arm"], 0))
+        pose = Pose(pose.rotation, add(pose.position, (x, y, 0.0)))
     lever = 0.0 if mask & YAW else float(shared["lever"])
     covariance = add_diagonal(combine6(covariance, 1.0, spread), (lever, lever, 0.0), ZERO3)
     velocity = load_twist(track.means[leader], VELOCITY)
@@ -122,6 +128,8 @@ def _merged(track: Track, stamp: int, centre: Pose, own: Sym6) -> tuple[Pose, Sy
     covariance = square = of_velocity = ZERO66
     total = near_position = near_rotation = 0.0
     mean, shift, turn = ZERO6, ZERO3, ZERO3
+    is_lost = track.fusion[0]["expected"] & HORIZONTAL and not track.cursor[0]["has_heading"]
+    near = _NEAR_WITHOUT_HEADING if is_lost else _NEAR
     for h in range(track.shared[0]["count"]):
         weight = exp(track.hypotheses[h]["log_weight"]) - NEGLIGIBLE
         if weight <= 0.0:
@@ -135,9 +143,9 @@ def _merged(track: Track, stamp: int, centre: Pose, own: Sym6) -> tuple[Pose, Sy
         square = combine6(square, weight, _product((away, around), (away, around)))
         of_twist = combine6(of_twist, 1.0, _product(faster, faster))
         of_velocity = combine6(of_velocity, weight, of_twist)
-        say = weight * _nearness(away, own[0], of_pose[0])
+        say = weight * _nearness(away, own[0], of_pose[0], near)
         near_position, shift = near_position + say, add(shift, scale(say, away))
-        say = weight * _nearness(around, own[2], of_pose[2])
+        say = weight * _nearness(around, own[2], of_pose[2], _NEAR)
         near_rotation, turn = near_rotation + say, add(turn, scale(say, around))
     offset = scale(1.0 / near_position, shift), scale(1.0 / near_rotation, turn)
     spread = combine6(_product(offset, offset), 1.0 / total, square)
@@ -161,10 +169,10 @@ def _product(a: Vec6, b: Vec6) -> Sym6:
 
 
 @kernel
-def _nearness(offset: Vec3, ours: Mat3, theirs: Mat3) -> float:
+def _nearness(offset: Vec3, ours: Mat3, theirs: Mat3, near: float) -> float:
     both = combine(ours, 1.0, theirs)
     inverse, _ = invert3(combine(both, _LEAST_VARIANCE + 1e-9 * _trace(both), EYE))
-    return exp(-0.5 * dot(offset, apply(inverse, offset)) / _NEAR)
+    return exp(-0.5 * dot(offset, apply(inverse, offset)) / near)
 
 
 @kernel

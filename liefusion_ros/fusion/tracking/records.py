@@ -93,6 +93,7 @@ SHARED = np.dtype(
         ("levelled_at", "i8"),
         ("merged_at", "i8"),
         ("lever", "f8"),  # the square of the longest horizontal lever arm
+        ("arm", "f8", 3),  # the last one
         ("travel", "f8", 2),  # the sum of the steps forward and sideways
         ("top_speed", "f8"),
         ("next_event", "i8"),  # of the script
@@ -167,11 +168,12 @@ PART = np.dtype(
         # Of an absolute source
         ("mask", "i8"),
         ("is_aligned", "i8"),
+        ("size", "f8"),  # the mean χ² of its recent samples against the pose
         ("outliers", "f8"),  # their share of its recent samples
         ("believed_at", "i8"),
         ("doubts", "i8"),  # samples in a row that were not believed
         ("disagreement", "f8", 6),  # of the last of them with the pose, in the world
-        ("pivot", "f8", 3),  # the point about which the error of the origin turns
+        ("pivot", "f8", 3),  # about which its origin, or else a first heading, turns
         ("support", "f8"),  # seconds for which it has agreed with the pose
         ("white", "f8"),  # its white variance, in multiples of the reported one
         ("stddev", "f8", 6),

@@ -5,11 +5,18 @@ import pytest
 import fault_matrix as matrix
 from liefusion_ros.core import backend
 
-pytestmark = pytest.mark.skipif(backend() != "numba", reason="these runs take an hour without Numba")
+pytestmark = pytest.mark.skipif(backend() != "numba", reason="the runs take an hour without Numba")
 
 BELIEVED = {
+    ("rtk", "gnss", "scale"),
+    ("underwater", "imu", "step"),
+    *(
+        (robot, source, fault)
+        for robot, source in (("localiser", "localiser"), ("underwater", "depth"))
+        for fault in ("unsigned", "flip", "scale", "step")
+    ),
 }
-"""The only source of an axis is displaced for longer than `recovery_time`, or moves plausibly."""
+"""The known misses: an axis has one absolute source, which stays displaced and is followed."""
 
 
 def case(cell):

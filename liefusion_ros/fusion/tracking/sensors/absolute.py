@@ -25,7 +25,7 @@ from ...states import State
 from ..algebra import clear, copy, multiply_vector
 from ..constants import OUTLIER_TIME, RECOVERY_ODDS
 from ..correction import pose_of, reckoned
-from ..maps import store_twist
+from ..maps import after, store_twist
 from ..mixture import REFUTED, branch, has_event, keep_only_leader, take_event
 from ..motion.smooth import allow_motion
 from ..records import PARTS, POSE, Cause, Kind, Track
@@ -64,6 +64,7 @@ def hear(track: Track, index: int, row: Record) -> None:
     if mask & HORIZONTAL:
         x, y, _ = load_pose(row["mount"], 0).position
         shared["lever"] = max(shared["lever"], x * x + y * y)
+        store_vector(shared["arm"], 0, (x, y, 0.0))
     if is_initial:
         keep_only_leader(track)
         track.hypotheses[0]["known"] &= ~axes
@@ -129,7 +130,7 @@ def update(track: Track, h: int, index: int, number: int, row: Record) -> None:
         _note_correction(track, h, index, number)
         reset(track, h, sample, step)
         if not has_own_world(track, index, number):
-            store_vector(part["pivot"], 0, pose_of(track, h).position)
+            store_vector(part["pivot"], 0, after(pose_of(track, h), sample.mount).position)
 
 
 @kernel

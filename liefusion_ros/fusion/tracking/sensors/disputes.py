@@ -33,6 +33,8 @@ from .placing import spread_headings, turn_by
 from .pose import learn_white, renew_error, size_of_error
 from .slips import accuse_motion, explain_motion, review_motion
 
+_BRIEF_NS = 50_000_000
+
 
 @kernel
 def has_own_world(track: Track, index: int, number: int) -> bool:
@@ -92,7 +94,15 @@ def _is_surprise(track: Track, h: int, index: int, number: int, chi_square: floa
         deviations = track.residual[axis] * (sqrt(gate / chi_square) if chi_square > gate else 1.0)
         part["window"][axis] += share * (deviations - part["window"][axis])
         run += part["window"][axis] ** 2 * (2.0 - share) / share
-    return chi_square > gate or max(run, size_of_error(track, h, index, number)) > SUSPICION * gate
+    weight = min(1.0, track.heard[0, index]["seconds"] / ONSET_TIME)
+    part["size"] += weight * (
+        min(size_of_error(track, h, index, number), FAR * gate) - part["size"]
+    )
+    # One sample in a thousand fails the gate by chance, which a fast source does all the time.
+    is_chance = (
+        chi_square < FAR * gate and track.shared[0]["stamp"] - part["believed_at"] < _BRIEF_NS
+    )
+    return (chi_square > gate and not is_chance) or max(run, part["size"]) > SUSPICION * gate
 
 
 @kernel
@@ -104,8 +114,9 @@ def _doubt(track: Track, h: int, index: int, number: int, chi_square: float) -> 
         track.shared[0]["stamp"],
     )
     is_step, chance = chi_square > gate, 0.0
+    is_first = is_step and (not part["is_gated"] or part["doubted_at"] < part["believed_at"])
     is_doubted = _is_surprise(track, h, index, number, chi_square)
-    is_doubted = is_doubted and (is_due(track, part["doubted_at"]) or is_step > part["is_gated"])
+    is_doubted = is_doubted and (is_due(track, part["doubted_at"]) or is_first)
     if not number:
         review_motion(track, h, len(track.models) - 1, 1)
     if part["failing"]:

@@ -51,6 +51,8 @@ def describe(
         model["variances"] = 1.0, 0.0, 0.0
     elif source.white_fraction:
         model["variances"] = source.white_fraction, 0.0, 1.0 - source.white_fraction
+        # Samples weigh as one for fear of a correlation that the model lacks.
+        model["evidence_time"] *= max(1.0 - source.white_fraction, 0.1)
     elif source.type == "navsatfix":
         model["variances"] = c.fix_white, c.fix_passing, c.fix_slow
     else:

@@ -85,7 +85,7 @@ def accuse_motion(
         turned += track.parts[h, other, 0]["dispute"][1]
     for suspect in range(motion if is_possible else 0):
         own, failing = reckoned_by(track, suspect) & axes, track.parts[h, suspect, 0]["failing"]
-        against = odds - log(track.models[suspect]["reliability"])
+        against = odds - log(track.models[suspect]["reliability"]) if own else 0.0
         for grave in (0, _IS_GRAVE):
             if not own or not (own | grave) & ~failing:
                 continue
@@ -128,7 +128,7 @@ def doubt_run(track: Track, h: int, index: int, step: Step, shared: int, may_bra
         part["dispute"][half] = size if square > count_axes(axes) else 0.0
         excess = square - track.fusion[0]["thresholds"][count_axes(axes)]
         if excess > 0.0:
-            evidence, disputed = evidence - 0.5 * share * excess, disputed | axes
+            evidence, disputed = evidence - share * excess, disputed | axes
             sizes = (sizes[0], size) if half else (size, sizes[1])
     if disputed and may_branch and is_due(track, part["doubted_at"]):
         part["doubted_at"] = track.shared[0]["stamp"]
