@@ -33,6 +33,7 @@ from .placing import spread_headings, turn_by
 from .pose import learn_white, renew_error, size_of_error
 from .slips import accuse_motion, explain_motion, review_motion
 
+_LONGEST_RUN = 80.0  # independent samples: any more of a fast source share their errors
 _BRIEF_NS = 50_000_000
 
 
@@ -93,7 +94,7 @@ def _is_surprise(track: Track, h: int, index: int, number: int, chi_square: floa
     for axis in range(6):
         deviations = track.residual[axis] * (sqrt(gate / chi_square) if chi_square > gate else 1.0)
         part["window"][axis] += share * (deviations - part["window"][axis])
-        run += part["window"][axis] ** 2 * (2.0 - share) / share
+        run += part["window"][axis] ** 2 * min((2.0 - share) / share, _LONGEST_RUN)
     weight = min(1.0, track.heard[0, index]["seconds"] / ONSET_TIME)
     part["size"] += weight * (
         min(size_of_error(track, h, index, number), FAR * gate) - part["size"]

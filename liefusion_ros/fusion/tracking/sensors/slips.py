@@ -85,9 +85,11 @@ def accuse_motion(
         turned += track.parts[h, other, 0]["dispute"][1]
     for suspect in range(motion if is_possible else 0):
         own, failing = reckoned_by(track, suspect) & axes, track.parts[h, suspect, 0]["failing"]
-        against = odds - log(track.models[suspect]["reliability"]) if own else 0.0
+        if not (own & ~witnessed(track, h, suspect) or (own and pulled + turned)):
+            continue  # Another relative source vouches for it.
+        against = odds - log(track.models[suspect]["reliability"])
         for grave in (0, _IS_GRAVE):
-            if not own or not (own | grave) & ~failing:
+            if not (own | grave) & ~failing:
                 continue
             a, b = failing_variances(track, suspect, failing | grave, metres, radians, seconds)
             if own & track.heard[0, suspect]["assumed"] & HEIGHT:
