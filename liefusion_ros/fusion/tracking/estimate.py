@@ -42,6 +42,7 @@ from ..kernels.axes import (
     YAW,
     add_diagonal,
     definite,
+    inflated,
     restricted,
 )
 from ..kernels.conventions import UNMEASURED_VARIANCE, store_estimate
@@ -264,7 +265,8 @@ def write(
 @kernel
 def _published(covariance: Sym6, mask: int) -> Sym6:
     floor = (_LEAST_VARIANCE, _LEAST_VARIANCE, _LEAST_VARIANCE)
-    return definite(restricted(add_diagonal(covariance, floor, floor), mask, UNMEASURED_VARIANCE))
+    covariance = add_diagonal(inflated(covariance, _LEAST_VARIANCE), floor, floor)
+    return definite(restricted(covariance, mask, UNMEASURED_VARIANCE))
 
 
 @kernel
