@@ -36,6 +36,7 @@ _TAPE_ROWS_A_SOURCE = 256
 _OPENING_NS = 60 * SECOND_NS
 _RIVALS, _LIGHTEST_RIVAL = 2, 0.03
 """How many other histories, and how light, widen the covariance if the end leaves a doubt."""
+_ROUNDING = 1e-12  # keeps a sum definite, however large the spread
 
 
 class _History(NamedTuple):
@@ -213,7 +214,7 @@ class Smoother(Tracker):
             spread = weight * offsets[:, :, None] * offsets[:, None, :]
             is_wide = (np.diagonal(spread - covariances, axis1=1, axis2=2) > 0.0).any(axis=1)
             run.results[is_wide] |= WIDENED
-            covariances += spread
+            covariances += spread * (1.0 + _ROUNDING * np.eye(6))
 
 
 def _poses(run: _Run) -> Array:
