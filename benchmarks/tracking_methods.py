@@ -26,6 +26,8 @@ from liefusion_ros.simulation.simulator import Simulator
 METHODS = ("naive", "ptc")
 PLANE, PLANAR_AXES = [0, 1, 5], ("x", "y", "yaw")
 WHEELS = {"type": "odometry", "role": "relative", "axes": PLANAR_AXES, "drift": (0.03, 0.01, 0.02)}
+HELD = {"scale_stddev": 0.0, "turn_scale_stddev": 0.0, "turn_bias_stddev": 0.0}
+WHITE_AND_PUNCTUAL = {"correlation_time": 0.0, "white_fraction": 1.0, "delay_stddev": 0.0}
 POSITION_STDDEV, YAW_STDDEV = 0.5, 0.1
 SECONDS = 30.0
 """The length of a run. It is scored once a second, from the first fix on."""
@@ -45,7 +47,7 @@ CASES = [
 ]
 
 
-def run(case: Case, seed: int) -> Array:
+def run(case: Case, seed: int, gate: float) -> Array:
     """For each method, what `score` gives, and whether the gate rejected a fix."""
     stddev = np.repeat([POSITION_STDDEV, YAW_STDDEV], 3)
     simulated = (
@@ -62,12 +64,10 @@ def run(case: Case, seed: int) -> Array:
     spread = np.array([POSITION_STDDEV, POSITION_STDDEV, 0, 0, 0, np.radians(case.heading_degrees)])
     guess = values_from_xyz_rpy(np.random.default_rng([seed, 2]).normal(0.0, spread).tolist())
     sources = (
-        SourceSettings("wheels", topic="/wheels", scale_stddev=0.0, turn_bias_stddev=0.0, **WHEELS),
-        SourceSettings(
-            "fix", topic="/fix", axes=case.axes, correlation_time=0.0, white_fraction=1.0
-        ),
+        SourceSettings("wheels", topic="/wheels", **WHEELS, **HELD),
+        SourceSettings("fix", topic="/fix", axes=case.axes, **WHITE_AND_PUNCTUAL),
     )
-    settings = Settings(sources, mode="track", rate=1.0)
+    settings = Settings(sources, mode="track", rate=1.0, gate=gate)
     scores = []
     for method in METHODS:
         engine = Engine(replace(settings, method=method))
@@ -94,12 +94,13 @@ def score(truth: Array, values: Array) -> Array:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=200, help="runs for each row")
-    seeds = range(parser.parse_args().seeds)
+    parser.add_argument("--gate", type=float, default=Settings.gate, help="0 turns it off")
+    options = parser.parse_args()
     print("| Fixes | Every | Initial heading, 1σ", end=" ")
     print("| Position, m | Heading, ° | NEES | Runs that reject a fix |")
     print("|---|--:|--:|--:|--:|--:|--:|")
     for case in CASES:
-        runs = np.array([run(case, seed) for seed in seeds])
+        runs = np.array([run(case, seed, options.gate) for seed in range(options.seeds)])
         position, heading, nees, _ = runs.mean(axis=0).T
         columns = np.sqrt(position), np.degrees(np.sqrt(heading)), nees
         cells = [", ".join(case.axes), f"{case.period:g} s", f"{case.heading_degrees:g}°"]
