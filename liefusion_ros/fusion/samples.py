@@ -20,6 +20,8 @@ TWIST_WITH_COVARIANCE = 42
 TWIST_ONLY = 6
 RATE_WITH_COVARIANCE = 12
 """Length of an angular velocity followed by a row-major 3×3 covariance."""
+INERTIAL = 24
+"""Length of that, followed by a specific force and its row-major 3×3 covariance."""
 FIX = 14
 """Length of a NavSatFix: status, latitude, longitude, altitude, 3×3 covariance, covariance type."""
 SOURCE_COLUMNS = 3
@@ -93,7 +95,8 @@ class Estimate:
     `values` is `x y z qx qy qz qw` and the row-major 6×6 covariance. `sources` has a row for each
     source: its state (an index into `STATES`), its Mahalanobis distance from the others, and its
     share of the information. In track mode, `twist` is the base's linear and angular velocity in
-    its own frame, and their row-major 6×6 covariance.
+    its own frame, and their row-major 6×6 covariance. With an inertial source, `biases` is that
+    of its accelerometer and of its gyro, along the base's axes, and their 6×6 covariance.
     """
 
     stamp_ns: int
@@ -102,6 +105,7 @@ class Estimate:
     method: str
     widened: bool = False
     twist: NDArray[np.float64] | None = None
+    biases: NDArray[np.float64] | None = None
 
     @property
     def position(self) -> NDArray[np.float64]:

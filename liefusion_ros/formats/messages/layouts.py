@@ -7,6 +7,7 @@ from typing import Any
 
 from liefusion_ros.fusion.samples import (
     FIX,
+    INERTIAL,
     POSE_ONLY,
     POSE_WITH_COVARIANCE,
     RATE_WITH_COVARIANCE,
@@ -90,6 +91,7 @@ LAYOUTS = {
     "gyro": _rate(
         "sensor_msgs/msg/Imu", RATE_WITH_COVARIANCE, lead=_IDENTITY + _ABSENT, filler=_ABSENT_VECTOR
     ),
+    "inertial": _rate("sensor_msgs/msg/Imu", INERTIAL, lead=_IDENTITY + _ABSENT),
 }
 
 MESSAGE_TYPES = {name: layout.message_type for name, layout in LAYOUTS.items()}

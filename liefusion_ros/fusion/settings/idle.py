@@ -11,6 +11,7 @@ WITHOUT_TF = "without publish_tf"
 _OF_ABSOLUTE = ("correlation_time", "white_fraction", "recovery_time", "delay_stddev")
 _OF_ODOMETRY = ("scale", "scale_stddev", "turn_scale_stddev", "turn_bias_stddev")
 _OF_RELATIVE = ("drift", *_OF_ODOMETRY, "gyro_bias_stddev")
+_OF_INERTIAL = ("gyroscope_", "accelerometer_")
 
 
 def idle_settings(settings: Any) -> Iterator[str]:
@@ -46,10 +47,18 @@ def _idle_in_node(settings: Any) -> dict[str, str]:
 
 def _idle_in_source(source: Any, settings: Any) -> dict[str, str]:
     reasons: dict[str, str] = {}
-    if settings.is_relative(source):
+    if source.type != "inertial":
+        keys = [key for key in declarations(source) if key.startswith(_OF_INERTIAL)]
+        reasons |= dict.fromkeys(keys, f"on type {source.type}")
+    if source.velocity_frame == "world":
+        reasons |= dict.fromkeys((*_OF_RELATIVE, "origin", "align"), "on a velocity in the world")
+    elif settings.is_relative(source):
         reasons |= dict.fromkeys((*_OF_ABSOLUTE, "origin", "align"), "on a relative source")
         if source.type == "gyro":
             reasons |= dict.fromkeys(_OF_ODOMETRY, "on a gyro")
+        elif source.type == "inertial":
+            reasons |= dict.fromkeys(_OF_RELATIVE, "on type inertial")
+            reasons["gyro_bias_stddev"] += ", which has gyroscope_bias"
         else:
             reasons["gyro_bias_stddev"] = f"on type {source.type}"
     else:

@@ -16,7 +16,8 @@ from .parameters import check_source_names, flattened, parameters_of, split_para
 ORIENTATION_TYPES = ("imu", "orientation")
 TYPES_WITHOUT_COVARIANCE = ("pose_stamped", "transform")
 POSE_TYPES = ("pose", "odometry", *ORIENTATION_TYPES, *TYPES_WITHOUT_COVARIANCE)
-RATE_TYPES = ("twist", "twist_stamped", "odometry_twist", "gyro")
+TWIST_TYPES = ("twist", "twist_stamped", "odometry_twist")
+RATE_TYPES = (*TWIST_TYPES, "gyro", "inertial")
 SOURCE_TYPES = (*POSE_TYPES, "navsatfix", *RATE_TYPES, "tf")
 TF_TOPIC = "/tf"
 COVARIANCE_FRAMES = ("parent", "body", "mixed", "euler")
@@ -41,7 +42,7 @@ class SourceSettings:
         "text", "pose", "The message type.", choices=SOURCE_TYPES)
     role: str = setting(
         "text", "absolute", "With relative, only the source's motion counts, in track mode. "
-        "Twists and gyros are always relative.", choices=("absolute", "relative"))
+        "Twists, gyros and inertial sources are always relative.", choices=("absolute", "relative"))
     axes: tuple[str, ...] = setting(
         "texts", (), "The axes to use. Default: all that the type carries and its covariance "
         "marks as measured. For a relative source they name the motion, in the sensor's frame.",
@@ -103,6 +104,28 @@ class SourceSettings:
     gyro_bias_stddev: float = setting(
         "number", 0.01, "Track mode, gyro: how large its bias may be, in rad/s. The filter "
         "estimates the bias; 0 holds it.", limits=(0.0, 1.0))
+    velocity_frame: str = setting(
+        "text", "sensor", "Track mode, twist: the axes of its linear velocity. With world, they "
+        "are those of world_frame, as a receiver's east, north and up, and its rotation is not "
+        "used.", choices=("sensor", "world"))
+    gyroscope_noise_density: float = setting(
+        "number", 0.0, "Inertial source: in rad/s/√Hz. With 0 it is that of a consumer MEMS unit, "
+        "or the reported one if larger. Vibration is measured, and raises it.", limits=(0.0, 10.0))
+    accelerometer_noise_density: float = setting(
+        "number", 0.0, "Inertial source: the same in m/s²/√Hz.", limits=(0.0, 100.0))
+    gyroscope_bias: float = setting(
+        "number", 0.05, "Inertial source: the standard deviation of the bias at switch-on, in "
+        "rad/s. The filter estimates the bias.", limits=(0.0, 1.0))
+    accelerometer_bias: float = setting(
+        "number", 0.2, "Inertial source: the same in m/s².", limits=(0.0, 10.0))
+    gyroscope_random_walk: float = setting(
+        "number", 5e-5, "Inertial source: how fast the bias wanders, in rad/s²/√Hz.",
+        limits=(0.0, 1.0))
+    accelerometer_random_walk: float = setting(
+        "number", 2e-3, "Inertial source: the same in m/s³/√Hz.", limits=(0.0, 10.0))
+    gyroscope_range: float = setting(
+        "number", 35.0, "Inertial source: the largest rate that it can measure, in rad/s. The "
+        "default is 2000°/s. A reading beyond it is taken to be in degrees.", limits=(0.1, 1e4))
     time_offset: float = setting(
         "number", 0.0, "Seconds added to the source's stamps.", limits=(-4e9, 4e9))
     timeout: float = setting(
@@ -131,20 +154,34 @@ class SourceSettings:
         if set(self.axes) - set(carried := carried_axes(self.type)):
             listed = f"{', '.join(carried[:-1])} and {carried[-1]}"
             raise ValueError(f"{self.name}.axes: type {self.type} carries only {listed}")
+        if self.velocity_frame == "world" and self.type not in TWIST_TYPES:
+            raise ValueError(f"{self.name}.velocity_frame: type {self.type} is no twist")
+        if self.velocity_frame == "world" and self.axes and not set(self.axes) & set(AXES[:3]):
+            raise ValueError(f"{self.name}.axes: a velocity in the world has only x, y and z")
+        if self.type == "inertial" and (self.axes or self.stddev):
+            raise ValueError(
+                f"{self.name}: type inertial takes neither axes nor stddev. Its noise is set by "
+                "gyroscope_noise_density and accelerometer_noise_density"
+            )
         if self.type == "navsatfix" and self.role == "relative":
             raise ValueError(f"{self.name}.role: a navsatfix cannot be relative")
         if self.stddev and not any(self.stddev):
             raise ValueError(f"{self.name}.stddev is all zeros, which measures nothing")
 
     @property
+    def carried(self) -> tuple[str, ...]:
+        """The axes that its messages can measure."""
+        return AXES[:3] if self.velocity_frame == "world" else carried_axes(self.type)
+
+    @property
     def six_stddevs(self) -> tuple[float, ...]:
         """Three numbers belong to the three `axes` where there are three, else to the rotation.
 
-        A navsatfix has no rotation, so its three are east, north and up.
+        Those of a navsatfix, or of a velocity in the world, are east, north and up.
         """
         if len(self.stddev) != 3:
             return self.stddev
-        axes = self.axes if len(self.axes) == 3 else carried_axes(self.type)[-3:]
+        axes = self.axes if len(self.axes) == 3 else self.carried[-3:]
         named = dict(zip(axes, self.stddev, strict=True))
         return tuple(named.get(axis, 0.0) for axis in AXES)
 
@@ -246,6 +283,11 @@ class Settings:
                 )
         for source in self.sources:
             self._check_role(source)
+        if len(imus := [source.name for source in self.sources if source.type == "inertial"]) > 1:
+            raise ValueError(
+                f"one inertial source drives the prediction; got {', '.join(imus)}. Give the "
+                "others type: gyro"
+            )
         notes = dict.fromkeys((*self.notes, *idle_settings(self)))
         object.__setattr__(self, "notes", tuple(notes))
 
@@ -277,7 +319,7 @@ class Settings:
         )
 
     def _check_role(self, source: SourceSettings) -> None:
-        name, has_position = source.name, carried_axes(source.type) == AXES
+        name, has_position = source.name, source.carried == AXES
         if source.role == "relative" and self.mode == "snapshot" and name != self.motion_source:
             raise ValueError(f"{name} is a relative source, which needs mode: track")
         if name == self.motion_source and self.mode == "snapshot":
@@ -295,6 +337,8 @@ class Settings:
             )
         if source.type == "navsatfix" and self.group == "so3":
             raise ValueError(f"{name} is a navsatfix, which needs group se3")
+        if source.velocity_frame == "world" and self.group == "so3":
+            raise ValueError(f"{name} is a velocity in the world, which needs group se3")
         uses_position = has_position and set(source.axes or AXES) & set(AXES[:3])
         if self.group == "se3" and uses_position and len(source.stddev) == 3 != len(source.axes):
             raise ValueError(f"{name}.stddev takes six numbers for a pose, or three for three axes")
