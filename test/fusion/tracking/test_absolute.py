@@ -262,3 +262,15 @@ def test_a_fast_late_source_is_taken_in_batches_with_the_same_result():
         for stream in (laser, late)
     )
     np.testing.assert_array_equal(a.values, b.values)
+
+
+def test_a_fix_on_the_arc_of_a_vague_heading_is_fused():
+    sources = {"wheels": {"type": "odometry", "role": "relative"}, "fix": {"axes": ["x", "y"]}}
+    engine = engine_for(sources, mode="track")
+    engine.set_pose(pose_sample(0.0, [0.0] * 6, [0.01, 0.01, 0.01, 1e-4, 1e-4, 0.6]))
+    messages = [("wheels", pose_sample(0.1 * k, [0.2 * k, 0, 0, 0, 0, 0])) for k in range(1, 106)]
+    fix = 20.0 * np.array([np.cos(1.2), np.sin(1.2)])
+    messages.insert(100, ("fix", pose_sample(10.0, [*fix, 0, 0, 0, 0], 0.04)))
+    last = feed(engine, messages)[-1]
+    assert report_of(engine, "fix").gated == 0
+    assert np.linalg.norm(last.position[:2] - 1.05 * fix) < 0.5

@@ -23,7 +23,7 @@ from ...kernels.axes import (
 from ...kernels.residuals import Measurement, coverage, moved_to
 from ...states import State
 from ..algebra import clear, copy, multiply_vector
-from ..constants import OUTLIER_TIME, RECOVERY_ODDS
+from ..constants import OUTLIER_TIME, RECOVERY_ODDS, SUSPICION
 from ..correction import pose_of, reckoned
 from ..maps import after, store_twist
 from ..mixture import REFUTED, branch, has_event, keep_only_leader, take_event
@@ -32,7 +32,7 @@ from ..records import PARTS, POSE, Cause, Kind, Track
 from .disputes import cost_of_any_size, explain, has_own_world, judge
 from .placing import align, find_heading, move_origin, place
 from .pose import age_error, follow_error, set_noise, variances_of
-from .steps import choose_reference, fuse_about, reset
+from .steps import choose_reference, fuse_about, look_again, reset
 
 _AVERAGING = 0.1  # the weight of one sample in a source's share
 
@@ -98,6 +98,8 @@ def update(track: Track, h: int, index: int, number: int, row: Record) -> None:
     step = choose_reference(track, h, index, number, sample)
     for axis in range(6):
         part["innovation"][axis] = track.spare[axis] if sample.mask >> axis & 1 else 0.0
+    if step.chi_square > SUSPICION * track.fusion[0]["thresholds"][count]:
+        step = look_again(track, h, index, number, sample, step)
     part["distance"] = sqrt(min(step.chi_square, 1e18))
     if not is_fitted:
         judge(track, h, index, number, step.chi_square, white + passing, is_parent)

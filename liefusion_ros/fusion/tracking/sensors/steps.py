@@ -74,6 +74,20 @@ def fuse_about(
 
 
 @kernel
+def look_again(
+    track: Track, h: int, index: int, number: int, sample: Measurement, update: Update
+) -> Update:
+    """A vague heading bends the pose's error into an arc, on which a far sample may well lie."""
+    _, turn = update.offset
+    if dot(turn, turn) < _SETTLED:
+        return update
+    closer = fuse_about(track, h, index, number, sample, update, 1.0)
+    if closer.chi_square < update.chi_square:
+        return closer
+    return choose_reference(track, h, index, number, sample)
+
+
+@kernel
 def reset(track: Track, h: int, sample: Measurement, update: Update) -> None:
     """Step 3: take the fused distribution as a Gaussian about its own mean."""
     if _is_level(sample):
