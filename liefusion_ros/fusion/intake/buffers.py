@@ -8,10 +8,10 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.kernels.binding import Binder
-from ..kernels.axes import ALL_AXES, ROTATION, Record, axes_of, group_axes, mask_of
+from ..kernels.axes import ALL_AXES, POSITION, ROTATION, Record, axes_of, group_axes, mask_of
 from ..kernels.conventions import Convention
 from ..samples import AXES, FIX, ORIENTATION_WITH_COVARIANCE, POSE_ONLY, POSE_WITH_COVARIANCE
-from ..settings import RATE_TYPES, Settings, SourceSettings, carried_axes
+from ..settings import RATE_TYPES, Settings, SourceSettings
 from .geodesy import Geodesy
 from .kernels.covariances import SENTINEL_VARIANCE, ZERO_VARIANCE
 from .kernels.records import Buffers, Outcome, empty_buffers, empty_reader
@@ -23,6 +23,8 @@ _MOTION_STDDEV = (1e-3,) * 6
 """What carrying adds even at rest, where the motion source has no `stddev` of its own."""
 _GYRO_STDDEV = 0.01
 """In rad/s, for one sample of a gyro that reports no covariance."""
+_VELOCITY_STDDEV = 0.2
+"""In m/s, for a velocity in the world that reports no covariance."""
 _FLOAT, _CONTIGUOUS = np.dtype(np.float64), (8,)
 _UNUSABLE = np.zeros(0)
 
@@ -152,8 +154,11 @@ def _describe(reading: Record, source: SourceSettings, settings: Settings) -> No
     is_relative = settings.mode == "track" and settings.is_relative(source)
     is_motion = source.name == settings.motion_source and not is_relative
     stddev = source.six_stddevs or (_MOTION_STDDEV if is_motion else ())
-    axes = mask_of(source.axes or carried_axes(source.type))
+    axes = mask_of(source.axes or source.carried)
     axes &= ALL_AXES if is_motion else group_axes(settings.group)
+    if source.velocity_frame == "world":
+        axes &= POSITION
+        reading["variances"] = _VELOCITY_STDDEV**2
     if stddev:
         reading["variances"] = variances = np.square(stddev)
         usable = (variances > ZERO_VARIANCE) & (variances < SENTINEL_VARIANCE)
@@ -165,4 +170,8 @@ def _describe(reading: Record, source: SourceSettings, settings: Settings) -> No
     reading["stddev_given"], reading["skip_identity"] = bool(stddev), source.skip_identity
     reading["convention"] = Convention[source.covariance_frame.upper()]
     reading["is_motion"], reading["is_relative"] = is_motion, is_relative
-    reading["is_rate"] = source.type in RATE_TYPES
+    reading["is_rate"], reading["is_inertial"] = (
+        source.type in RATE_TYPES,
+        source.type == "inertial",
+    )
+    reading["scales"] = source.accelerometer_scale, source.gyroscope_scale

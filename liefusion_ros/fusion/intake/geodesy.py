@@ -7,7 +7,7 @@ kilometre from the datum, which is ignored.
 from __future__ import annotations
 
 import struct
-from math import inf, isfinite, isinf, isnan, nan
+from math import inf, isfinite, isinf, isnan, nan, radians, sin, sqrt
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -31,6 +31,7 @@ _POSITION_BLOCK = [7 + 6 * row + column for row in range(3) for column in range(
 _POSITION_FIELDS = np.array([0, 1, 2, *_POSITION_BLOCK])
 _AS_POSE = struct.Struct("=3d32x" + "3d24x" * 3 + "144x")
 """Those fields, with zeros for the others."""
+STANDARD_GRAVITY = 9.80665
 
 
 class Geodesy:
@@ -47,6 +48,16 @@ class Geodesy:
         self._last_altitude = 0.0
         self._to_local: Transformer
         self.clear()
+
+    @property
+    def gravity(self) -> float:
+        """WGS 84's normal gravity at the datum, in m/s², or the standard one without a datum."""
+        if self.datum is None:
+            return STANDARD_GRAVITY
+        latitude, _, altitude = self.datum
+        square = sin(radians(latitude)) ** 2
+        at_sea = 9.7803253359 * (1 + 1.93185265241e-3 * square) / sqrt(1 - 6.69437999e-3 * square)
+        return at_sea - (0.0 if isnan(altitude) else 3.086e-6 * altitude)
 
     def clear(self) -> None:
         """Forget what came from fixes."""

@@ -135,7 +135,10 @@ class _Placement:
         source, settings, sample = self.source, self._settings, arrival.sample
         self.version = -1
         sensor = source.settings.sensor_frame or sample.child_frame_id
-        if source.settings.type not in _TYPES_THAT_NAME_THEIR_SENSOR:
+        worlds = settings.world_frame, settings.odom_frame
+        if source.settings.velocity_frame == "world" and sensor.lstrip("/") in worlds:
+            sensor = settings.base_frame  # The header names the velocity's axes, not the antenna.
+        elif source.settings.type not in _TYPES_THAT_NAME_THEIR_SENSOR:
             sensor = sensor or settings.base_frame
         poses = []
         is_static = True

@@ -13,7 +13,7 @@ from ..intake.source import Source, Warn
 from ..kernels.axes import HORIZONTAL, POSITION, YAW, axes_of, group_axes, mask_of
 from ..poses import pose_from_values, values_from_pose
 from ..samples import POSE_ONLY, Estimate, Transform
-from ..settings import Settings, carried_axes
+from ..settings import Settings
 from ..stamps import SAME_INSTANT_NS, SECOND_NS, nanoseconds
 from .odometry import Odometry
 from .rivals import Rivals
@@ -39,9 +39,7 @@ class Broadcast:
         period = max(s.timeout for s in settings.sources) if settings.trigger else 1 / settings.rate
         self._patience_ns = nanoseconds(settings.max_delay + period) + SECOND_NS
         self._positioning = [
-            s
-            for s in sources
-            if mask_of(s.settings.axes or carried_axes(s.settings.type)) & POSITION
+            s for s in sources if mask_of(s.settings.axes or s.settings.carried) & POSITION
         ]
         self._waiting: deque[Estimate] = deque(maxlen=_MOST_WAITING)
         self.clear()

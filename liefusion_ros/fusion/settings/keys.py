@@ -126,6 +126,12 @@ class SourceSettings:
     gyroscope_range: float = setting(
         "number", 35.0, "Inertial source: the largest rate that it can measure, in rad/s. The "
         "default is 2000°/s. A reading beyond it is taken to be in degrees.", limits=(0.1, 1e4))
+    gyroscope_scale: float = setting(
+        "number", 1.0, "Inertial source: the factor on its angular velocity, such as 0.0174533 "
+        "for one in degrees.", limits=(-1e3, 1e3))
+    accelerometer_scale: float = setting(
+        "number", 1.0, "Inertial source: the factor on its acceleration, such as 9.80665 for one "
+        "in g, or −1 for a reversed one.", limits=(-1e3, 1e3))
     time_offset: float = setting(
         "number", 0.0, "Seconds added to the source's stamps.", limits=(-4e9, 4e9))
     timeout: float = setting(

@@ -78,3 +78,14 @@ JUMP = 16.0  # the χ² of that miss at which a step is as likely a jump as moti
 ABRUPT = 2.0  # the most log odds that a sudden change of velocity adds against a source
 GYRO_RELIABILITY = 3.0  # wheels skid this many times more often than gyros hang
 LARGEST_BIAS = 0.1  # in rad/s: what the bias of a gyro that seems to fail may really be
+
+# An inertial source: its accelerometer, then its gyro
+CONSUMER_DENSITIES = (0.01, 5e-4)  # in m/s²/√Hz and rad/s/√Hz
+SCALE_ERRORS = (0.005, 0.005)  # the part of the acceleration and of the rate that is wrong in a √s
+RECENT_TIME = 0.05  # for which readings are averaged
+LOOK_TIME = 0.1  # between two looks at gravity and at rest
+USUAL_TIME = 2.0  # over which a reading's size is judged
+UNAIDED_TIME = 60.0  # for which the accelerometer alone may carry the position
+REST_ODDS = 3.0  # that a robot whose readings are steady, and which may stand, does
+STEADY_PRICE = 0.1  # what a second of perfectly steady motion costs
+REVERSED_ODDS = 1.0  # that a robot which seems to start upside down has a reversed accelerometer

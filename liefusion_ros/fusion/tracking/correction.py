@@ -7,27 +7,35 @@ from ...core.kernels.blocks import (
     ZERO33,
     Mat3,
     Vec3,
+    add,
     apply,
     combine,
+    cross,
     diagonal,
     dot,
+    hat,
     load_vector,
     multiply,
     outer,
     row,
     sandwich,
+    store_vector,
+    subtract,
+    times,
     transpose,
 )
 from ...core.kernels.compiler import kernel
 from ...core.kernels.poses import IDENTITY_POSE, Pose, load_pose, store_pose
-from ...core.kernels.symmetric import Map6
-from ..kernels.axes import YAW, flags
+from ...core.kernels.symmetric import Map6, Vec6
+from ..kernels.axes import HORIZONTAL, YAW, flags
 from .kalman import add_block, block_of, condition, transition
 from .maps import (
     after,
     inverse_adjoint,
+    jacobian,
     load_twist,
     moved,
+    put_block,
     put_map,
     seen_from,
     swung,
@@ -44,6 +52,11 @@ def pose_of(track: Track, h: int) -> Pose:
 def up_of(track: Track, h: int) -> Vec3:
     """The world's vertical, in the body."""
     return row(pose_of(track, h).rotation, 2)
+
+
+@kernel
+def velocity_of(track: Track, h: int) -> Vec3:
+    return load_vector(track.means[h], VELOCITY)
 
 
 @kernel
@@ -78,6 +91,12 @@ def reckoned(track: Track) -> int:
 
 
 @kernel
+def sensed(track: Track, h: int) -> int:
+    """The axes whose motion an odometry or the inertial source gives hypothesis `h`."""
+    return int(reckoned(track) | track.hypotheses[h]["driven"])
+
+
+@kernel
 def heading_variance(track: Track, h: int) -> float:
     """As of the last step of a source of turns. Between two, it is large only for the moment."""
     covariance, up, own = track.covariances[h], up_of(track, h), POSE + 3
@@ -108,6 +127,47 @@ def correct(track: Track, h: int, mask: int, pose: Pose, change: Map6, by: int) 
     they share with the pose still cancels. `by` is the relative source that measured, or NONE.
     """
     condition(track, h, mask)
+    _carry(track, h, pose, change, by)
+
+
+@kernel
+def correct_with_velocity(
+    track: Track, h: int, mask: int, pose: Pose, change: Map6, method: int
+) -> None:
+    """As `correct`, on SE₂(3): the velocity moves with the rotation as the position does.
+
+    The state holds the body's velocity u, whose error is the group's plus `u × φ`.
+    """
+    velocity, up, (block, corner, turn) = velocity_of(track, h), up_of(track, h), change
+    # Gravity says nothing about the heading, whose error must stay about the vertical.
+    turn = combine(turn, 1.0, outer(subtract(row(pose.rotation, 2), apply(turn, up)), up))
+    condition(track, h, mask)
+    twist = velocity_step(track, velocity)
+    corrected = velocity_after(velocity, twist)
+    store_vector(track.means[h], VELOCITY, corrected)
+    own, by_turn, _ = jacobian(method, twist, False)
+    by_turn = combine(by_turn, -1.0, multiply(own, hat(velocity)))
+    put_block(track.slope, 0, VELOCITY, own)
+    put_block(track.slope, 0, POSE + 3, combine(by_turn, 1.0, multiply(hat(corrected), turn)))
+    transition(track, h, VELOCITY, 3)
+    _carry(track, h, pose, (block, corner, turn), NONE)
+
+
+@kernel
+def velocity_step(track: Track, velocity: Vec3) -> Vec6:
+    """The velocity's and the rotation's part of `step`, in the coordinates of SE₂(3)."""
+    turn = load_vector(track.step, POSE + 3)
+    return subtract(load_vector(track.step, VELOCITY), cross(velocity, turn)), turn
+
+
+@kernel
+def velocity_after(velocity: Vec3, twist: Vec6) -> Vec3:
+    rotation, shift = moved(IDENTITY_POSE, twist)
+    return apply(transpose(rotation), add(velocity, shift))
+
+
+@kernel
+def _carry(track: Track, h: int, pose: Pose, change: Map6, by: int) -> None:
     store_pose(track.hypotheses[h]["pose"], 0, pose)
     move_own_poses(track, h)
     for index in range(NONE, len(track.models)):
@@ -177,6 +237,10 @@ def put(track: Track, h: int, pose: Pose, axes: int, of_position: float, of_angl
     """Set the pose, with new errors on these axes of the world. The others stay as they are."""
     hypothesis, before = track.hypotheses[h], pose_of(track, h)
     back = transpose(pose.rotation)
+    # Unless wheels tie it to the body, the velocity is known in the world, and stays there.
+    is_free = track.fusion[0]["inertial"] != NONE and not (axes | reckoned(track)) & HORIZONTAL
+    if is_free:
+        _tie_velocity(track, h, multiply(back, before.rotation), -1.0)
     shift = multiply(back, multiply(diagonal(flags(~axes)), before.rotation))
     # The tilt's error turns with the body, as that of a gyro's bias does.
     turn = sandwich(back, diagonal(flags(~axes >> 3)))
@@ -184,9 +248,21 @@ def put(track: Track, h: int, pose: Pose, axes: int, of_position: float, of_angl
     transition(track, h, POSE, 6)
     store_pose(hypothesis["pose"], 0, pose)
     loosen(track, h, axes, of_position, of_angle)
+    if is_free:
+        _tie_velocity(track, h, EYE, 1.0)
     if axes & ~hypothesis["placed"]:
         start = after(pose, seen_from(before, load_pose(hypothesis["first_pose"], 0)))
         store_pose(hypothesis["first_pose"], 0, start)
         for axis in range(6):
             if (axes & ~hypothesis["placed"]) >> axis & 1:
                 hypothesis["first_variances"][axis] = of_position if axis < 3 else of_angle
+
+
+@kernel
+def _tie_velocity(track: Track, h: int, turn: Mat3, sign: float) -> None:
+    """Add `sign · u × φ` to the error of the body's velocity u, and turn both."""
+    velocity = velocity_of(track, h)
+    put_block(track.slope, 0, VELOCITY, turn)
+    put_block(track.slope, 0, POSE + 3, times(sign, multiply(turn, hat(velocity))))
+    transition(track, h, VELOCITY, 3)
+    store_vector(track.means[h], VELOCITY, apply(turn, velocity))

@@ -52,13 +52,16 @@ from .constants import REACH
 from .correction import heading_variance, is_live, pose_of
 from .kalman import NUMBERS, Entry, block_of, end_entry, marginal, record_rows
 from .maps import carried, inverse_adjoint, load_twist, moved, store_twist, turning
+from .motion.inertial import bias_block, twist_at
 from .motion.smooth import acceleration_density, coasted
-from .records import NONE, PARTS, POSE, VELOCITY, Track
+from .records import NONE, PARTS, POSE, VELOCITY, Kind, Track
 from .sensors.disputes import unsettled
 from .sensors.placing import LOST_HEADING
 
 TWIST, REPORTS = POSE_WITH_COVARIANCE, POSE_WITH_COVARIANCE + TWIST_WITH_COVARIANCE
 """Where `Estimate.twist` and `Estimate.sources` start in the output, after `Estimate.values`."""
+BIASES = 6 + 36
+"""The length of `Estimate.biases`, which end the output where there is an inertial source."""
 WIDENED = 1 << 6
 """Set beside the measured axes in the result."""
 NEGLIGIBLE = 0.003
@@ -92,13 +95,19 @@ def estimate_at(track: Track, stamp: int, out: Array) -> int:
         pose = Pose(pose.rotation, add(pose.position, (x, y, 0.0)))
     lever = 0.0 if mask & YAW else float(shared["lever"])
     covariance = add_diagonal(combine6(covariance, 1.0, spread), (lever, lever, 0.0), ZERO3)
-    velocity = load_twist(track.means[leader], VELOCITY)
-    write(out, pose, covariance, mask, velocity, of_velocity, twist_mask)
+    write(out, pose, covariance, mask, twist_at(track, leader, stamp), of_velocity, twist_mask)
     _report(track, stamp, out)
+    biases = bias_block(track)
+    if biases != NONE:
+        own_biases = load_twist(track.means[leader], biases)
+        write_biases(out, own_biases, marginal(track.covariances[leader], biases))
     if len(track.tape):
+        if biases != NONE:
+            record_rows(track, track.covariances[0, biases : biases + 6], ALL_AXES)
         record_rows(track, track.covariances[0, POSE : POSE + 6], ALL_AXES)
         record_rows(track, track.covariances[0, VELOCITY : VELOCITY + 6], ALL_AXES)
         track.tape[track.cursor[0]["tape_length"], NUMBERS] = lever
+        track.tape[track.cursor[0]["tape_length"], NUMBERS + 1] = biases
         end_entry(track, Entry.EPOCH.value, mask, twist_mask)
     for i in range(REPORTS):
         if not abs(out[i]) < inf:
@@ -185,16 +194,18 @@ def _measured_axes(track: Track, of_heading: float) -> tuple[int, int]:
     if reckoned & TILT != TILT:
         reckoned &= ~TILT
     mask |= reckoned & ~int(fusion["expected"])
-    has_compass = False
+    has_compass = has_course = False
     for index in range(len(track.models)):
         model, heard = track.models[index], track.heard[0, index]
         axes = int(heard["axes"][0] | heard["axes"][1])
-        if model["origin_block"] != NONE:
+        is_course = int(model["kind"]) == Kind.VELOCITY
+        if model["origin_block"] != NONE or is_course:
             mask |= axes & ~int(fusion["expected"])
-        elif model["increment_block"] == NONE and axes & YAW:
+            has_course = has_course or is_course
+        elif int(model["kind"]) in (Kind.POSE.value, Kind.INITIAL_POSE.value) and axes & YAW:
             has_compass = has_compass or is_live(track, index)
     # A heading along which the position is reckoned is never given up: nothing could find it again.
-    is_kept = reckoned & HORIZONTAL and not fusion["expected"] & HORIZONTAL
+    is_kept = reckoned & HORIZONTAL and not (fusion["expected"] & HORIZONTAL or has_course)
     if fusion["expected"] & YAW and not (is_kept or cursor["is_scripted"]):
         limit = LOST_HEADING if cursor["has_heading"] else _SURE_HEADING
         cursor["has_heading"] = bool(mask & YAW) and (has_compass or of_heading < limit)
@@ -220,9 +231,12 @@ def _extrapolated(track: Track, h: int, stamp: int) -> tuple[Pose, Sym6, Sym6]:
             moved(pose, twist),
             carried(inverse_adjoint(moved(IDENTITY_POSE, twist)), of_pose),
         )
+        free = track.shared[0]["moving"]
+        if stamp <= track.readings[0]["held_until"]:
+            free &= ~track.hypotheses[h]["driven"]
         for axis in range(6):
-            is_moving = track.shared[0]["moving"] >> axis & 1
-            track.spare[axis] = is_moving * acceleration_density(track, h, axis) * abs(seconds)
+            is_free = free >> axis & 1
+            track.spare[axis] = is_free * acceleration_density(track, h, axis) * abs(seconds)
         (shift, turn), third = load_twist(track.spare, 0), seconds * seconds / 3.0
         of_pose = add_diagonal(of_pose, scale(third, shift), scale(third, turn))
         of_velocity = add_diagonal(of_velocity, shift, turn)
@@ -263,6 +277,12 @@ def write(
 
 
 @kernel
+def write_biases(out: Array, biases: Vec6, covariance: Sym6) -> None:
+    store_twist(out, len(out) - BIASES, biases)
+    store6(out, len(out) - BIASES + 6, covariance)
+
+
+@kernel
 def _published(covariance: Sym6, mask: int) -> Sym6:
     floor = (_LEAST_VARIANCE, _LEAST_VARIANCE, _LEAST_VARIANCE)
     covariance = add_diagonal(inflated(covariance, _LEAST_VARIANCE), floor, floor)
@@ -272,7 +292,7 @@ def _published(covariance: Sym6, mask: int) -> Sym6:
 @kernel
 def _report(track: Track, stamp: int, out: Array) -> None:
     """The shares are those of the absolute sources' rates of information."""
-    count, total = (len(out) - REPORTS) // SOURCE_COLUMNS, 0.0
+    count, total = len(track.models) - 1, 0.0
     parts = track.parts[track.shared[0]["leader"]]
     for index in range(count):
         state, information = _state_at(track, index, stamp), 0.0

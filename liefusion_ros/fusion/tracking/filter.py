@@ -5,7 +5,7 @@ from __future__ import annotations
 from ...core.kernels.compiler import kernel
 from ..kernels.axes import Record
 from .mixture import merge, next_waiting, weigh
-from .motion.smooth import predict
+from .motion import inertial, smooth
 from .records import NONE, PARTS, Track
 from .sensors import kinds
 
@@ -15,15 +15,19 @@ def move_on(track: Track, stamp: int) -> None:
     shared = track.shared[0]
     if 0 < shared["stamp"] < stamp:
         for h in range(shared["count"]):
-            predict(track, h, stamp)
+            if inertial.is_driven(track, h, stamp):
+                inertial.predict(track, h, stamp)
+            else:
+                smooth.predict(track, h, stamp)
     shared["stamp"] = stamp
 
 
 @kernel
 def take_sample(track: Track, index: int, row: Record, previous: Record) -> bool:
     """Take `row`, which follows `previous` or is the same. True if the user may need telling."""
-    move_on(track, int(row["stamp"]))
     track.cursor[0]["source"] = index
+    kinds.foresee(track, index, row, previous)
+    move_on(track, int(row["stamp"]))
     kinds.hear(track, index, row, previous)
     for number in range(PARTS - 1, -1, -1):
         if track.heard[0, index]["masks"][number]:

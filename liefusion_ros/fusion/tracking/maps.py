@@ -112,6 +112,14 @@ def put_map(rows: Array, column: int, factor: float, m: Map6) -> None:
 
 
 @kernel
+def put_block(rows: Array, first: int, column: int, m: Mat3) -> None:
+    """Write `m` into three rows."""
+    for i in range(3):
+        for j in range(3):
+            rows[first + i, column + j] = m[3 * i + j]
+
+
+@kernel
 def load_twist(a: Array, i: int) -> Vec6:
     return load_vector(a, i), load_vector(a, i + 3)
 

@@ -206,7 +206,12 @@ def _remove(track: Track, h: int) -> None:
 
 @kernel
 def _are_alike(track: Track, a: int, b: int) -> bool:
-    if track.hypotheses[a]["known"] != track.hypotheses[b]["known"]:
+    first, second = track.hypotheses[a], track.hypotheses[b]
+    if (
+        first["known"] != second["known"]
+        or first["is_resting"] != second["is_resting"]
+        or first["polarity"] != second["polarity"]
+    ):
         return False
     for index in range(len(track.models)):
         for number in range(PARTS):

@@ -6,12 +6,13 @@ import numpy as np
 
 from ...core.kernels.codes import METHOD_CODES, PTC, REFERENCE_CODES
 from ..estimator import gate_thresholds
-from ..kernels.axes import HEIGHT, HORIZONTAL, ROTATION, YAW, group_axes
+from ..kernels.axes import HEIGHT, HORIZONTAL, ROTATION, TILT, YAW, group_axes
 from ..settings import Settings
 from ..stamps import nanoseconds
 from ..states import State
 from . import constants as chosen
 from .records import BLOCKS, MODEL, NONE, SOURCE_BLOCKS, Kind, Track, empty_track
+from .sensors.inertial import imu
 from .sensors.kinds import axes_of, describe
 from .sequence import RECENT_CHECKPOINTS, SPACED_CHECKPOINTS
 
@@ -36,8 +37,8 @@ def track_for(settings: Settings, has_checkpoints: bool = True) -> Track:
     initial["variances"][0] = initial["covariance_scale"] = initial["evidence_time"] = 1.0
     initial["recovery_rate"] = models["recovery_rate"][:-1].min()
     # Motion first, so that a fix meets the pose that odometry gives for the same stamp.
-    is_absolute = models["increment_block"] == NONE
-    models["rank"][np.argsort(is_absolute, kind="stable")] = range(len(models))
+    order = (models["increment_block"] == NONE, models["kind"] != Kind.INERTIAL)
+    models["rank"][np.lexsort(order)] = range(len(models))
 
     checkpoints = (RECENT_CHECKPOINTS + SPACED_CHECKPOINTS) * has_checkpoints
     track = empty_track(len(models), len(variances), checkpoints)
@@ -51,6 +52,7 @@ def track_for(settings: Settings, has_checkpoints: bool = True) -> Track:
     fusion["acceleration"], fusion["tilt_stddev"] = settings.acceleration, settings.tilt_stddev
     # A few spare ones, for samples that have also waited for TF.
     fusion["checkpoint_spacing"] = nanoseconds(settings.max_age) // (SPACED_CHECKPOINTS - 4)
+    imu.configure(fusion, settings)
     configure(track, settings)
     start_afresh(track)
     return track
@@ -67,7 +69,8 @@ def configure(track: Track, settings: Settings) -> None:
 
 def start_afresh(track: Track) -> None:
     """At the origin and at rest, with certainty. The first samples free the axes they measure."""
-    for array in (track.shared, track.heard[0], track.hypotheses[:1], track.parts[0], track.cursor):
+    own = track.heard[0], track.readings[:1], track.hypotheses[:1], track.parts[0]
+    for array in (track.shared, *own, track.cursor):
         array.view(np.uint8).fill(0)
     track.shared[0]["count"], track.cursor[0]["steps_left"] = 1, NONE
     track.heard[0]["state"] = State.WAITING
@@ -89,4 +92,7 @@ def _absolute_axes(settings: Settings) -> list[int]:
 def _expected_axes(settings: Settings) -> int:
     """The axes that are unknown until a source gives them. The others start at the origin."""
     axes = int(np.bitwise_or.reduce([0, *_absolute_axes(settings)]))
-    return axes | (YAW if axes & HORIZONTAL else 0)
+    if any(source.type == "inertial" for source in settings.sources):
+        axes |= TILT
+    has_course = any(source.velocity_frame == "world" for source in settings.sources)
+    return axes | (YAW if axes & HORIZONTAL or has_course else 0)

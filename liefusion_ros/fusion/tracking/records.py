@@ -22,7 +22,9 @@ NONE = -1
 """In place of the index of a source, a block, a hypothesis or an event."""
 PARTS = 2
 """A fix's height, and an Imu's heading, are judged apart from the rest of the sample."""
-BLOCKS = ("increment", "scale", "turn_scale", "veer", "bias", "slow", "delay", "origin")
+BLOCKS = (
+    "increment", "scale", "turn_scale", "veer", "force_bias", "bias", "slow", "delay", "origin",
+)  # fmt: skip
 
 
 class Kind(IntEnum):
@@ -30,6 +32,8 @@ class Kind(IntEnum):
     INITIAL_POSE = 1
     ODOMETRY = 2
     RATE = 3
+    INERTIAL = 4
+    VELOCITY = 5
 
 
 class Cause(IntEnum):
@@ -43,6 +47,23 @@ class Cause(IntEnum):
     TURNED = 5  # one of the headings that a lost robot may have
     JUMPED = 6  # the robot did not make the relative source's step
     LEAPT = 7  # it did, however unlikely that was
+    RESTING = 8  # the robot stands still
+    REVERSED = 9  # the accelerometer has the wrong sign
+
+
+class Fault(IntEnum):
+    """What an inertial source's readings show by themselves."""
+
+    NOTHING = 0
+    UNFILLED = 1
+    IN_G = 2
+    WEIGHTLESS = 3
+    TOO_HEAVY = 4
+    IN_DEGREES = 5
+    FROZEN = 6
+    SATURATED = 7
+    REVERSED = 8
+    TUMBLING = 9
 
 
 FUSION = np.dtype(
@@ -56,6 +77,14 @@ FUSION = np.dtype(
         ("acceleration", "f8", 2),
         ("tilt_stddev", "f8"),
         ("checkpoint_spacing", "i8"),
+        ("inertial", "i8"),  # the source that drives the prediction, or NONE
+        ("gravity", "f8"),
+        # Of that source: its accelerometer's, then its gyro's
+        ("densities", "f8", 2),
+        ("scale_errors", "f8", 2),
+        ("takes_reported", "i8", 2),
+        ("walks", "f8", 2),
+        ("largest_rate", "f8"),
     ]
 )
 MODEL = np.dtype(
@@ -90,6 +119,7 @@ SHARED = np.dtype(
         ("moving", "i8"),  # the body axes along which the base may move
         ("reckoned", "i8"),  # the body axes that relative sources have ever measured
         ("informed_until", "i8", 2),  # when the linear and the angular velocity go stale
+        ("aided_at", "i8"),  # when a source last measured horizontal motion
         ("levelled_at", "i8"),
         ("merged_at", "i8"),
         ("lever", "f8"),  # the square of the longest horizontal lever arm
@@ -112,6 +142,7 @@ HEARD = np.dtype(
         ("state", "i8"),
         ("fused", "i8"),
         ("gated", "i8"),
+        ("fault", "i8"),
         ("changes", "i8"),
         ("noticed_at", "i8"),
         ("repeated_at", "i8"),
@@ -130,6 +161,33 @@ HEARD = np.dtype(
 )
 """What all hypotheses know of one source."""
 
+READINGS = np.dtype(
+    [
+        ("first_stamp", "i8"),
+        ("stamp", "i8"),  # of the last sound reading
+        ("period", "f8"),
+        ("held_until", "i8"),  # how long that reading may drive the prediction
+        ("reading", "f8", 6),
+        ("arm", "f8", 3),
+        ("change", "f8", 6),  # from the reading before
+        ("is_ahead", "i8"),  # the belief has yet to reach the reading's stamp
+        ("vibration", "f8", 6),  # the variance of one reading, as measured
+        ("noise", "f8", 6),  # the squares of the densities, with all causes
+        ("recent", "f8", 6),  # the mean of the last readings
+        ("usual", "f8", 2),  # the sizes of the force and of the rate, over some seconds
+        ("peaks", "f8", 6),  # in the sensor's axes
+        ("clipped_since", "i8"),
+        ("too_fast_for", "f8"),
+        ("has_force", "i8"),
+        ("looked_at", "i8"),  # when gravity and rest were last looked for
+        ("quiet_since", "i8"),
+        ("steady", "f8", 6),  # the mean reading since then
+        ("lapse", "f8", 6),  # the recent integral of what the readings differ from that
+    ]
+)
+"""What all hypotheses know of the inertial source. Six numbers are a force and a rate, in the
+base's axes."""
+
 HYPOTHESIS = np.dtype(
     [
         ("log_weight", "f8"),  # 0 for the leader
@@ -144,6 +202,11 @@ HYPOTHESIS = np.dtype(
         ("lost_velocity", "f8", 6),  # how far a stale velocity has been let fade
         ("first_pose", "f8", 12),  # where the base was at start-up, as far as is known now
         ("first_variances", "f8", 6),
+        # With an inertial source
+        ("driven", "i8"),  # the axes on which that predicts: none, the rotation or all
+        ("polarity", "f8"),  # the accelerometer's sign, or 0 before gravity has shown one
+        ("is_resting", "i8"),
+        ("rested_at", "i8"),  # when it last rested, or started a hypothesis that does
     ]
 )
 PART = np.dtype(
@@ -222,6 +285,7 @@ class Track(NamedTuple):
     # The belief. Checkpoints follow it in the same arrays, with MOST_HYPOTHESES places each.
     shared: Record
     heard: Record
+    readings: Record
     hypotheses: Record
     parts: Record
     means: Array
@@ -256,6 +320,7 @@ def empty_track(sources: int, size: int, checkpoints: int = 0) -> Track:
         first_variances=np.zeros(size),
         shared=np.zeros(copies, SHARED),
         heard=np.zeros((copies, sources), HEARD),
+        readings=np.zeros(copies, READINGS),
         hypotheses=np.zeros(places, HYPOTHESIS),
         parts=np.zeros((places, sources, PARTS), PART),
         means=np.zeros((places, size)),

@@ -81,7 +81,7 @@ def _next_sample(track: Track, buffers: Buffers, until: int) -> tuple[int, int]:
 
 @kernel
 def _copy_belief(track: Track, source: int, target: int) -> None:
-    track.shared[target] = track.shared[source]
+    track.shared[target], track.readings[target] = track.shared[source], track.readings[source]
     for index in range(len(track.models)):
         track.heard[target, index] = track.heard[source, index]
     for h in range(track.shared[source]["count"]):

@@ -177,8 +177,8 @@ class Smoother(Tracker):
     def _saved(self) -> Callable[[], None]:
         """A function that brings the only hypothesis back to where it is now."""
         track = self._track
-        arrays = track.shared, track.heard, track.hypotheses, track.parts, track.means
-        views = [array[:1].view(np.uint8) for array in (*arrays, track.covariances)]
+        arrays = track.shared, track.heard, track.readings, track.hypotheses, track.parts
+        views = [array[:1].view(np.uint8) for array in (*arrays, track.means, track.covariances)]
         copies = [view.copy() for view in views]
 
         def restore() -> None:

@@ -26,10 +26,10 @@ from .algebra import (
     subtract_both_ways,
     subtract_half_product,
 )
-from .estimate import TWIST, with_curvature, write
+from .estimate import BIASES, TWIST, with_curvature, write, write_biases
 from .kalman import ARGUMENT, COUNT, KIND, NUMBERS, Entry, marginal
 from .maps import carried, chained, jacobian, load_twist, moved, turning
-from .records import POSE, VELOCITY
+from .records import NONE, POSE, VELOCITY
 
 
 class Backward(NamedTuple):
@@ -74,9 +74,12 @@ def smooth_back(backward: Backward, tape: Array, method: int, outs: Array) -> No
             slope, gain = tape[end : end + count], tape[end + count : end + 2 * count]
             _undo_measurement(backward, slope, gain, last[NUMBERS : NUMBERS + count])
         else:
-            end, epoch = end - 13, epoch - 1
+            end, epoch, biases = end - 13, epoch - 1, int(last[NUMBERS + 1])
             if argument:
                 _smooth_epoch(backward, tape[end : end + 13], method, outs[epoch])
+            if biases != NONE:
+                end -= 6
+                _smooth_biases(backward, tape[end : end + 6], outs[epoch])
 
 
 @kernel
@@ -147,3 +150,11 @@ def _smooth_epoch(backward: Backward, entry: Array, method: int, out: Array) -> 
     lever = float(last[NUMBERS])
     covariance = add_diagonal(with_curvature(carried(change, of_pose)), (lever, lever, 0.0), ZERO3)
     write(out, pose, covariance, int(last[ARGUMENT]), velocity, of_velocity, int(last[COUNT]))
+
+
+@kernel
+def _smooth_biases(backward: Backward, rows: Array, out: Array) -> None:
+    _project(backward, rows, 6)
+    biases = add6(load_twist(out, len(out) - BIASES), 1.0, load_twist(backward.vector, 0))
+    forward = load6(out, len(out) - BIASES + 6)
+    write_biases(out, biases, combine6(forward, -1.0, load6(backward.square, 0)))

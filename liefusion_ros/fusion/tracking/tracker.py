@@ -17,7 +17,7 @@ from ..schedule import schedule_for
 from ..settings import Settings
 from ..stamps import LATEST_NS, SAME_INSTANT_NS
 from ..states import State
-from .estimate import REPORTS, TWIST, WIDENED
+from .estimate import BIASES, REPORTS, TWIST, WIDENED
 from .model import configure, start_afresh, track_for
 from .records import NONE
 from .sequence import Stop
@@ -42,7 +42,9 @@ class Tracker:
         self._track = track_for(settings, self._GOES_BACK)
         self._schedule = schedule_for(settings)
         self._trigger = next((s for s in sources if s.name == settings.trigger), None)
-        self._width = REPORTS + SOURCE_COLUMNS * len(sources)
+        self._biases = REPORTS + SOURCE_COLUMNS * len(sources)
+        self._is_inertial = bool(self._track.fusion[0]["inertial"] != NONE)
+        self._width = self._biases + BIASES * self._is_inertial
         self._counts_before = np.zeros((len(sources), 2), int)
         self.progress = Progress()
         self.configure(settings)
@@ -52,6 +54,8 @@ class Tracker:
         source, stamp_ns = arrival.source, arrival.stamp_ns
         if not self._is_started:
             self.restart(stamp_ns)
+        if source.is_fix and self._is_inertial:
+            self._track.fusion["gravity"] = self._buffers.geodesy.gravity
         if source is self._trigger:
             self._schedule.add(stamp_ns)
         age_ns = self._present_ns - stamp_ns
@@ -99,6 +103,7 @@ class Tracker:
         heard = self._track.heard[0, : len(self._sources)]
         self._counts_before += np.column_stack([heard["fused"], heard["gated"]])
         start_afresh(self._track)
+        self._track.fusion["gravity"] = self._buffers.geodesy.gravity
         self._reports: Array | None = None
         self._gathered = None
         self._present_ns = self._gathered_until_ns = 0
@@ -146,5 +151,6 @@ class Tracker:
         progress.outputs += 1
         progress.widened += is_widened
         progress.last_ns, progress.measured = epoch, result & ALL_AXES
-        self._reports = reports = out[REPORTS:].reshape(-1, SOURCE_COLUMNS)
-        return Estimate(epoch, out[:TWIST], reports, self._method, is_widened, out[TWIST:REPORTS])
+        self._reports = reports = out[REPORTS : self._biases].reshape(-1, SOURCE_COLUMNS)
+        twist, biases = out[TWIST:REPORTS], out[self._biases :] if self._is_inertial else None
+        return Estimate(epoch, out[:TWIST], reports, self._method, is_widened, twist, biases)

@@ -13,11 +13,30 @@ from ..intake.source import Source
 from ..kernels.axes import ALL_AXES, Record, axes_of
 from ..states import State
 from .maps import load_twist
-from .records import NONE, Track
+from .records import NONE, Fault, Kind, Track
 
 _SMALLEST_JUMP = 0.2  # metres and radians: less is not worth a message
 _SUDDEN = 8.0  # deviations
 _PLAUSIBLE = 0.1  # the share of the weight from which a suspect is named
+_GYRO_ONLY = "so only its gyro is used"
+_FAULTS = {
+    Fault.UNFILLED: f"its acceleration is not filled in, {_GYRO_ONLY}: set type: gyro",
+    Fault.IN_G: f"its acceleration is about 1, as if in g and not m/s², {_GYRO_ONLY}: set "
+    "accelerometer_scale: 9.80665",
+    Fault.WEIGHTLESS: f"gravity has been removed from its acceleration, {_GYRO_ONLY}: subscribe "
+    "to the raw topic",
+    Fault.TOO_HEAVY: f"its acceleration is far above gravity, as if not in m/s², {_GYRO_ONLY}: "
+    "set accelerometer_scale",
+    Fault.IN_DEGREES: "its angular velocity is too large for rad/s, as if in degrees, so it is "
+    "left out: set gyroscope_scale: 0.0174533, or raise gyroscope_range",
+    Fault.FROZEN: "frozen: it repeats its last reading, or reads zero, so it is left out",
+    Fault.SATURATED: "saturated: a reading stays at its limit, so the covariance grows; choose a "
+    "wider range in its driver",
+    Fault.REVERSED: "its gravity is reversed: at rest it must read +9.8 m/s² upward. Correct its "
+    "mount, or set accelerometer_scale: -1",
+    Fault.TUMBLING: "its gyro keeps disagreeing with gravity, so the tilt starts again: check "
+    "the gyro's signs, and that it is not in degrees",
+}
 
 
 class TrackWatch:
@@ -50,7 +69,9 @@ class TrackWatch:
         has_returned, self._returns[index] = returns > self._returns[index], returns
         is_relative, jump = model["increment_block"] != NONE, load_twist(parts[0]["jump"], 0)
 
-        if track.heard[0, index]["state"] == State.FROZEN:
+        if fault := Fault(track.heard[0, index]["fault"]):
+            source.report(fault.name.lower(), _FAULTS[fault])
+        elif track.heard[0, index]["state"] == State.FROZEN:
             source.report("repeat", "frozen: it repeats its last value, which is no new sample")
         elif has_jumped and is_relative:
             source.report_jump(stamp_ns, jump, "that step is left out")
@@ -59,7 +80,7 @@ class TrackWatch:
         elif has_returned:
             self._left_ns[index] = 0
             source.report("return", "kept disagreeing: the pose returns to it")
-        elif not is_relative and model["origin_block"] == NONE:
+        elif model["kind"] == Kind.POSE and model["origin_block"] == NONE:
             self._review_outlier(source, parts[0], stamp_ns)
         if failing := int(np.bitwise_or.reduce(parts["failing"])) & ALL_AXES:
             self._name_failure(source, failing, stamp_ns)
@@ -75,6 +96,9 @@ class TrackWatch:
             text = f"{source.name} keeps disagreeing with {' and '.join(rivals)} on {named}: "
             text += "either may be failing, so the covariance covers both"
             self._warnings.add(f"{source.name}/disagreement", stamp_ns, text)
+        elif track.models[source.index]["kind"] == Kind.INERTIAL:
+            advice = "check its mount, its signs, its time_offset, and that it is not in degrees"
+            source.report("slip", f"is failing on {named}: the other sources disagree; {advice}")
         elif track.models[source.index]["increment_block"] != NONE:
             source.report("slip", f"slips or is failing on {named}: the other sources disagree")
         else:

@@ -21,6 +21,7 @@ from ...kernels.axes import (
 )
 from ...kernels.conventions import about_parent_axes, to_base
 from ...samples import (
+    INERTIAL,
     ORIENTATION_WITH_COVARIANCE,
     POSE_ONLY,
     POSE_WITH_COVARIANCE,
@@ -28,7 +29,7 @@ from ...samples import (
     TWIST_ONLY,
     TWIST_WITH_COVARIANCE,
 )
-from .covariances import copy_covariance, marks, measured_axes, repair
+from .covariances import SENTINEL_VARIANCE, copy_covariance, marks, measured_axes, repair
 from .records import MOUNT, ORIGIN, Outcome
 
 _FARTHEST = 1e10  # metres
@@ -93,7 +94,10 @@ def read_relative(values: Array, frames: Array, reading: Record, row: Record) ->
         return Outcome.NO_MEASUREMENT if is_rate else Outcome.NO_ORIENTATION
     copy_covariance(values, covariance)
     carried = ROTATION if turns_only else ALL_AXES
+    if is_rate and covariance[21] == -1.0:
+        carried &= POSITION  # As u-blox marks the rotation of its velocity.
     reported, sentinels, negative = marks(covariance)
+    negative &= carried
     mask = carried & int(reading["axes"])
     if not reading["axes_given"]:
         mask &= reported if reported and not negative else ~sentinels
@@ -125,6 +129,30 @@ def read_relative(values: Array, frames: Array, reading: Record, row: Record) ->
             covariance[7 * axis] = reading["variances"][axis]
     row["mask"] = mask
     store_pose(row["pose"], 0, pose)
+    store_pose(row["origin"], 0, load_pose(frames, ORIGIN))
+    store_pose(row["mount"], 0, load_pose(frames, MOUNT))
+    return Outcome.STORED
+
+
+@kernel
+def read_inertial(values: Array, frames: Array, reading: Record, row: Record) -> Outcome:
+    """Only the variances of its covariances count. A force that is marked as absent is zero."""
+    if len(values) != INERTIAL:
+        return Outcome.MALFORMED
+    if values[3] == -1.0:
+        return Outcome.NO_MEASUREMENT
+    for half in range(2):
+        first, factor = (1 - half) * RATE_WITH_COVARIANCE, reading["scales"][half]
+        is_filled = values[first + 3] != -1.0
+        for i in range(3):
+            value, variance = values[first + i] if is_filled else 0.0, values[first + 3 + 4 * i]
+            if not abs(value) < _FARTHEST:
+                return Outcome.NOT_FINITE
+            row["rates"][3 * half + i] = factor * value
+            is_reported = 0.0 < variance < SENTINEL_VARIANCE
+            row["covariance"][7 * (3 * half + i)] = factor**2 * variance if is_reported else 0.0
+    row["mask"] = ALL_AXES
+    store_pose(row["pose"], 0, IDENTITY_POSE)
     store_pose(row["mount"], 0, load_pose(frames, MOUNT))
     return Outcome.STORED
 

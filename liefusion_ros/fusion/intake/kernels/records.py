@@ -25,6 +25,8 @@ READING = np.dtype(
         ("is_motion", "i8"),  # it carries other sources
         ("is_relative", "i8"),  # its pose stays whole, and the mask names the axes of its motion
         ("is_rate", "i8"),
+        ("is_inertial", "i8"),
+        ("scales", "f8", 2),  # of an inertial source's force and rate
     ]
 )
 """How to read one source's messages. It comes from the settings."""
@@ -38,7 +40,7 @@ ROW = np.dtype(
         ("covariance", "f8", 36),  # about the axes of that world
         ("origin", "f8", 12),
         ("mount", "f8", 12),
-        ("rates", "f8", 6),  # in place of the pose, of a twist or a gyro
+        ("rates", "f8", 6),  # in place of the pose, of a twist or a gyro; or a force and a rate
         ("travel", "f8", 3),  # motion source only: metres, radians and seconds of motion so far
     ]
 )

@@ -11,7 +11,7 @@ from ....core.kernels.poses import between, load_pose, log_se3
 from ...kernels.axes import (
     Record,
 )
-from .reading import read_absolute, read_relative
+from .reading import read_absolute, read_inertial, read_relative
 from .records import Buffers, Outcome, Reader
 from .ring import Buffer, buffer_of, insert, is_full, last_until, row_at
 
@@ -26,7 +26,9 @@ def store_sample(
 ) -> int:
     """Read a message into `incoming`, and copy that to the buffer. Returns an `Outcome`."""
     reading, row = reader.readings[index], reader.incoming[0]
-    if reading["is_relative"]:
+    if reading["is_inertial"]:
+        outcome = read_inertial(values, frames, reading, row)
+    elif reading["is_relative"]:
         outcome = read_relative(values, frames, reading, row)
     else:
         outcome = read_absolute(values, frames, reading, row)

@@ -9,6 +9,7 @@ from ....core.kernels.codes import JAC
 from ....core.kernels.compiler import kernel
 from ....core.kernels.poses import IDENTITY_POSE, load_pose, store_pose
 from ....core.kernels.symmetric import Vec6
+from ...kernels.axes import HORIZONTAL
 from ..constants import AGILITY
 from ..correction import pose_block
 from ..kalman import transition
@@ -24,9 +25,15 @@ _LONGEST_DRIVE = 60.0  # seconds for which the robot may have kept such a veloci
 @kernel
 def predict(track: Track, h: int, stamp: int) -> None:
     """Move hypothesis `h` from the belief's stamp to `stamp`."""
-    seconds = min(1e-9 * (stamp - track.shared[0]["stamp"]), _LONGEST_DRIVE)
     twist = coasted(track, h, stamp)
-    _fade(track, h, stamp)
+    fade(track, h, stamp)
+    travel(track, h, stamp, twist)
+
+
+@kernel
+def travel(track: Track, h: int, stamp: int, twist: Vec6) -> None:
+    """Move the pose and the increments by `twist`. Axes that nothing drives may accelerate."""
+    seconds = min(1e-9 * (stamp - track.shared[0]["stamp"]), _LONGEST_DRIVE)
     step = moved(IDENTITY_POSE, twist)
     carried, driven = inverse_adjoint(step), jacobian(JAC, twist, False)
     for index in range(NONE, len(track.models)):
@@ -40,10 +47,15 @@ def predict(track: Track, h: int, stamp: int) -> None:
             put_map(track.slope, VELOCITY, seconds, driven)
             transition(track, h, block, 6)
     for axis in range(6):
-        if track.shared[0]["moving"] >> axis & 1:
-            gained = acceleration_density(track, h, axis) * seconds
-            shove(track, h, axis, gained * seconds**2 / 3.0, 1.5 / seconds, 0.0)
-            track.covariances[h, VELOCITY + axis, VELOCITY + axis] += 0.25 * gained
+        if (track.shared[0]["moving"] & ~track.hypotheses[h]["driven"]) >> axis & 1:
+            accelerate(track, h, axis, acceleration_density(track, h, axis), seconds)
+
+
+@kernel
+def accelerate(track: Track, h: int, axis: int, density: float, seconds: float) -> None:
+    """Admit a white acceleration, with the square of its density, over the last `seconds`."""
+    shove(track, h, axis, density * seconds**3 / 3.0, 1.5 / seconds, 0.0)
+    track.covariances[h, VELOCITY + axis, VELOCITY + axis] += 0.25 * density * seconds
 
 
 @kernel
@@ -88,7 +100,7 @@ def _part_of(track: Track, index: int, span: float) -> float:
 def coasted(track: Track, h: int, stamp: int) -> Vec6:
     """The step from the belief's stamp to `stamp`. A stale velocity carries only so far."""
     seconds, mean = 1e-9 * (stamp - track.shared[0]["stamp"]), track.means[h]
-    linear, angular = _stale(track, 0, stamp), _stale(track, 1, stamp)
+    linear, angular = _stale(track, h, 0, stamp), _stale(track, h, 1, stamp)
     if linear:
         linear += _COASTING_TIME * (exp(-linear / _COASTING_TIME) - 1.0)
     if angular:
@@ -100,18 +112,21 @@ def coasted(track: Track, h: int, stamp: int) -> Vec6:
 
 
 @kernel
-def _stale(track: Track, half: int, stamp: int) -> float:
+def _stale(track: Track, h: int, half: int, stamp: int) -> float:
     """The seconds until `stamp` in which nothing measures the linear, or the angular, velocity."""
     shared = track.shared[0]
-    return float(1e-9 * max(stamp - max(shared["stamp"], shared["informed_until"][half]), 0))
+    until = shared["informed_until"][half]
+    if track.hypotheses[h]["driven"] >> 3 * half & 1:
+        until = max(until, track.readings[0]["held_until"])
+    return float(1e-9 * max(stamp - max(shared["stamp"], until), 0))
 
 
 @kernel
-def _fade(track: Track, h: int, stamp: int) -> None:
+def fade(track: Track, h: int, stamp: int) -> None:
     """Let a stale velocity fade, and admit that the robot may have kept it."""
     lost, mean = track.hypotheses[h]["lost_velocity"], track.means[h]
     for half in range(2):
-        first, stale = 3 * half, _stale(track, half, stamp)
+        first, stale = 3 * half, _stale(track, h, half, stamp)
         if not stale or not track.shared[0]["moving"] >> first & 0b111:
             lost[first] = lost[first + 1] = lost[first + 2] = 0.0
             continue
@@ -137,3 +152,5 @@ def allow_motion(track: Track, axes: int, until: int) -> None:
                 i = VELOCITY + axis
                 track.covariances[h, i, i] += UNKNOWN_VELOCITY[axis // 3] ** 2
     shared["moving"] |= axes
+    if axes & HORIZONTAL:
+        shared["aided_at"] = shared["stamp"]

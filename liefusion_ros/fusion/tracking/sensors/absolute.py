@@ -24,7 +24,7 @@ from ...kernels.residuals import Measurement, coverage, moved_to
 from ...states import State
 from ..algebra import clear, copy, multiply_vector
 from ..constants import OUTLIER_TIME, RECOVERY_ODDS, SUSPICION
-from ..correction import pose_of, reckoned
+from ..correction import pose_of, reckoned, sensed
 from ..maps import after, store_twist
 from ..mixture import REFUTED, branch, has_event, keep_only_leader, take_event
 from ..motion.smooth import allow_motion
@@ -105,13 +105,14 @@ def update(track: Track, h: int, index: int, number: int, row: Record) -> None:
         judge(track, h, index, number, step.chi_square, white + passing, is_parent)
 
     axes = int(track.heard[0, index]["axes"][number])
-    is_reckoned = reckoned(track) & axes & (POSITION if axes & POSITION else ROTATION)
-    is_detached, gate = part["failing"] and is_reckoned, track.fusion[0]["thresholds"][count]
+    main = axes & (POSITION if axes & POSITION else ROTATION)
+    is_detached = part["failing"] and sensed(track, h) & main
+    gate = track.fusion[0]["thresholds"][count]
     part["is_gated"] = step.chi_square > gate
     if not (part["is_gated"] or is_detached):
         tail = track.constants[0]["tail"]
         factor = max(1.0, (tail + step.chi_square) / (tail + count)) if gate < inf else 1.0
-        if is_reckoned and not is_fitted:
+        if reckoned(track) & main and not is_fitted:
             # Samples that share a passing error count as one. Without odometry that would only lag.
             repeats = max(
                 1.0, track.constants[0]["passing_time"] / track.heard[0, index]["seconds"]

@@ -24,7 +24,7 @@ from ..constants import (
     TRUST,
     TURNED_ODDS,
 )
-from ..correction import is_live, reckoned
+from ..correction import is_live, reckoned, sensed
 from ..kalman import log_spread
 from ..maps import load_twist, store_twist
 from ..mixture import blame, branch, is_due, review_failure, share_of, surprise
@@ -136,10 +136,10 @@ def _doubt(track: Track, h: int, index: int, number: int, chi_square: float) -> 
         branch(track, h, odds, Cause.RECOVERED.value, index, axes, 0.0, 0.0)
     if ((is_step and is_doubted) or chance) and not is_aligned:
         moved = (disputed if is_step else 0) | part["failing"]
-        odds = max(1, _count_witnesses(track, h, index, moved)) * step_odds
+        odds = max(1, count_witnesses(track, h, index, moved)) * step_odds
         odds -= min(TRUST, track.models[index]["recovery_rate"] * part["support"])
         branch(track, h, odds, Cause.MOVED.value, index, moved, 0.0, 0.0)
-    if not is_doubted or (part["failing"] and reckoned(track) & axes):
+    if not is_doubted or (part["failing"] and sensed(track, h) & axes):
         return  # A failing source's word counts against no other.
     if chi_square > FAR * gate or (is_step and is_aligned):
         branch(track, h, step_odds, Cause.STEPPED.value, index, disputed, 0.0, 0.0)
@@ -157,9 +157,7 @@ def _doubt(track: Track, h: int, index: int, number: int, chi_square: float) -> 
 def _impatience(track: Track, h: int, index: int, number: int) -> float:
     """A pose that no source holds grows ever less likely once `recovery_time` is over."""
     part = track.parts[h, index, number]
-    if _count_witnesses(track, h, index, int(part["failing"])) or _has_path(
-        track, h, index, number
-    ):
+    if count_witnesses(track, h, index, int(part["failing"])) or _has_path(track, h, index, number):
         return HELD_PRICE
     seconds = 1e-9 * (track.shared[0]["stamp"] - part["blamed_at"])
     return float(max(1.0, seconds * track.models[index]["recovery_rate"] / TRUST) ** 2)
@@ -191,7 +189,7 @@ def _holds(track: Track, other: int, number: int, axes: int) -> int:
 
 
 @kernel
-def _count_witnesses(track: Track, h: int, index: int, axes: int) -> int:
+def count_witnesses(track: Track, h: int, index: int, axes: int) -> int:
     """The other absolute sources that `h` believes on any of these axes."""
     count = 0
     for other in range(len(track.models)):
@@ -207,7 +205,7 @@ def _count_witnesses(track: Track, h: int, index: int, axes: int) -> int:
 def _has_path(track: Track, h: int, index: int, number: int) -> bool:
     """Whether the part is a heading, which the positions along a reckoned path give as well."""
     is_heading = track.heard[0, index]["axes"][number] == YAW and reckoned(track) & HORIZONTAL
-    return bool(is_heading and _count_witnesses(track, h, index, HORIZONTAL))
+    return bool(is_heading and count_witnesses(track, h, index, HORIZONTAL))
 
 
 @kernel
@@ -220,9 +218,9 @@ def unsettled(track: Track, h: int, index: int, number: int) -> Vec6:
     if part["doubts"] < 2 or not is_live(track, index) or has_own_world(track, index, number):
         return ZERO6
     shift, turn = load_twist(part["disagreement"], 0)
-    if _count_witnesses(track, h, index, axes & POSITION) > 1:
+    if count_witnesses(track, h, index, axes & POSITION) > 1:
         shift = ZERO3
-    if _count_witnesses(track, h, index, axes & ROTATION) > 1 or _has_path(track, h, index, number):
+    if count_witnesses(track, h, index, axes & ROTATION) > 1 or _has_path(track, h, index, number):
         turn = ZERO3
     return shift, turn
 
@@ -255,8 +253,8 @@ def explain(track: Track, h: int, index: int, number: int, row: Record, cause: i
                 track.parts[h, other, n]["is_aligned"] = False
     # Whoever moved the robot may have turned it, and positions alone would not show that.
     is_blind = not track.heard[0, index]["axes"][number] & YAW
-    is_blind = is_blind and not _count_witnesses(track, h, index, YAW)
-    if is_blind and axes & reckoned(track) & HORIZONTAL and hypothesis["known"] & YAW:
+    is_blind = is_blind and not count_witnesses(track, h, index, YAW)
+    if is_blind and axes & sensed(track, h) & HORIZONTAL and hypothesis["known"] & YAW:
         spread_headings(track, h, index, TURNED_ODDS)
 
 

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from ....core.kernels.compiler import kernel
 from ...kernels.axes import POSITION, Record, group_axes, mask_of
-from ...settings import RATE_TYPES, Settings, SourceSettings, carried_axes
+from ...settings import RATE_TYPES, Settings, SourceSettings
 from ...states import State
 from ..constants import REVIEW_TIME, TRUST, Constants
 from ..mixture import is_due
 from ..records import NONE, PARTS, Kind, Track
-from . import absolute, gyro, odometry, pose, relative, twist
+from . import absolute, gyro, odometry, pose, relative, twist, velocity
 from .blocks import Block
+from .inertial import imu, readings
 from .level import keep_upright
 from .repeats import is_repeat, state_of_repeat
 
@@ -18,7 +19,7 @@ _FIX_RECOVERY_TIME, _RECOVERY_TIME = 20.0, 5.0
 
 
 def axes_of(source: SourceSettings, settings: Settings) -> int:
-    return mask_of(source.axes or carried_axes(source.type)) & group_axes(settings.group)
+    return mask_of(source.axes or source.carried) & group_axes(settings.group)
 
 
 def describe(
@@ -33,8 +34,12 @@ def describe(
     model["recovery_rate"] = TRUST / recovery_time
     if not is_relative:
         return pose.describe(model, source, axes, constants, len(absolute) < len(settings.sources))
+    if source.velocity_frame == "world":
+        return velocity.describe(model, source, axes, constants)
     model["recovery_rate"] *= constants.failure_price
     model["evidence_time"] = REVIEW_TIME
+    if source.type == "inertial":
+        return imu.describe(model, source)
     kind = gyro if source.type == "gyro" else twist if source.type in RATE_TYPES else odometry
     return kind.describe(model, source, axes, constants)
 
@@ -45,10 +50,18 @@ def _recovery_time(source: SourceSettings) -> float:
 
 
 @kernel
+def foresee(track: Track, index: int, row: Record, previous: Record) -> None:
+    """An inertial reading also tells how the robot got there, so it is read before predicting."""
+    if int(track.models[index]["kind"]) == Kind.INERTIAL:
+        readings.read(track, index, row, previous)
+
+
+@kernel
 def hear(track: Track, index: int, row: Record, previous: Record) -> None:
     """What a sample means for all hypotheses alike. It leaves the masks of its parts in `heard`."""
     model, heard = track.models[index], track.heard[0, index]
-    if int(model["kind"]) == Kind.POSE and is_repeat(track, index, row, previous):
+    kind = int(model["kind"])
+    if kind in (Kind.POSE.value, Kind.VELOCITY.value) and is_repeat(track, index, row, previous):
         heard["masks"][0] = heard["masks"][1] = 0
         return
     heard["seconds"] = 1e-9 * (
@@ -56,7 +69,11 @@ def hear(track: Track, index: int, row: Record, previous: Record) -> None:
     )
     if heard["stamp"] and not heard["period"]:
         heard["period"] = min(heard["seconds"], 1e-9 * model["timeout"])
-    if model["increment_block"] != NONE:
+    if kind == Kind.INERTIAL:
+        imu.hear(track, index)
+    elif kind == Kind.VELOCITY:
+        velocity.hear(track, index, row)
+    elif model["increment_block"] != NONE:
         relative.hear(track, index, row, previous)
     else:
         absolute.hear(track, index, row)
@@ -65,7 +82,12 @@ def hear(track: Track, index: int, row: Record, previous: Record) -> None:
 @kernel
 def update(track: Track, h: int, index: int, number: int, row: Record, previous: Record) -> None:
     """Fuse one part of the sample into hypothesis `h`, and set the evidence that it gives."""
-    if track.models[index]["increment_block"] != NONE:
+    kind = int(track.models[index]["kind"])
+    if kind == Kind.INERTIAL:
+        imu.update(track, h, index)
+    elif kind == Kind.VELOCITY:
+        velocity.update(track, h, index, row)
+    elif track.models[index]["increment_block"] != NONE:
         relative.update(track, h, index, row, previous)
     else:
         absolute.update(track, h, index, number, row)
@@ -79,10 +101,12 @@ def conclude(track: Track, index: int) -> bool:
     if not heard["masks"][0]:
         heard["state"], heard["repeated_at"] = state_of_repeat(track, index), shared["stamp"]
     else:
-        is_relative = model["increment_block"] != NONE
-        heard["state"] = (
-            relative.conclude(track, index) if is_relative else absolute.conclude(track, index)
-        )
+        if int(model["kind"]) == Kind.INERTIAL:
+            heard["state"] = imu.conclude(track, index)
+        elif model["increment_block"] != NONE:
+            heard["state"] = relative.conclude(track, index)
+        else:
+            heard["state"] = absolute.conclude(track, index)
         if heard["stamp"]:
             heard["period"] += 0.1 * (
                 min(heard["seconds"], 1e-9 * model["timeout"]) - heard["period"]
@@ -90,7 +114,7 @@ def conclude(track: Track, index: int) -> bool:
         heard["stamp"] = shared["stamp"]
         keep_upright(track)
 
-    changes = failing = 0
+    changes, failing = 0, heard["fault"]
     for number in range(PARTS):
         part = track.parts[shared["leader"], index, number]
         changes += part["jumps"] + (part["returns"] << 32)

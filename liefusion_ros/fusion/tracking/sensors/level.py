@@ -20,17 +20,20 @@ _SLOPE_TIME = 5.0  # seconds for which a robot keeps its tilt
 @kernel
 def keep_upright(track: Track) -> None:
     shared, variance = track.shared[0], float(track.fusion[0]["tilt_stddev"]) ** 2
-    known = track.hypotheses[shared["leader"]]["known"]
-    if shared["stamp"] < shared["levelled_at"] + _PERIOD_NS or known & TILT:
+    if shared["stamp"] < shared["levelled_at"] + _PERIOD_NS:
         return
-    has_ground = False
-    for index in range(len(track.models)):
+    has_ground, known = False, TILT
+    for h in range(shared["count"]):
+        known &= track.hypotheses[h]["known"]
+    for index in range(0 if known else len(track.models)):
         axes = track.heard[0, index]["axes"][0]
         has_ground = has_ground or bool(axes & HORIZONTAL and not axes & TILT)
     if not (has_ground and shared["moving"] & TILT and variance):
         return
     is_first, shared["levelled_at"] = shared["levelled_at"] == 0, shared["stamp"]
     for h in range(shared["count"]):
+        if track.hypotheses[h]["known"] & TILT:
+            continue
         if is_first:
             loosen(track, h, TILT, 0.0, variance)
         else:

@@ -13,6 +13,7 @@ from ....core.kernels.blocks import (
     load_vector,
     multiply,
     outer,
+    scale,
     store_vector,
     subtract,
     transpose,
@@ -24,6 +25,7 @@ from ...kernels.axes import (
     HORIZONTAL,
     POSITION,
     ROTATION,
+    TILT,
     YAW,
     from_euler_angles,
     heading_between,
@@ -58,6 +60,10 @@ def place(track: Track, h: int, index: int, number: int, sample: Measurement, ax
     hypothesis, pose = track.hypotheses[h], pose_of(track, h)
     mask = sample.mask if axes & ROTATION else sample.mask & POSITION
     wanted = moved_to(pose, Measurement(mask, sample.pose, sample.origin, sample.mount))
+    if hypothesis["driven"] and axes & ROTATION == YAW:
+        # Gravity has given the tilt, whose error is tied to those of the biases.
+        turn = from_euler_angles((0.0, 0.0, heading_between(wanted.rotation, pose.rotation)))
+        wanted = Pose(multiply(turn, pose.rotation), wanted.position)
     pose = Pose(wanted.rotation, wanted.position if axes & POSITION else pose.position)
     put(
         track, h, pose, axes, _vague(track, h, index, number, 0), _vague(track, h, index, number, 1)
@@ -113,7 +119,10 @@ def find_heading(track: Track, h: int, index: int) -> None:
     hypothesis = track.hypotheses[h]
     is_vague = heading_variance(track, h) > LOST_HEADING
     if not reckoned(track) & HORIZONTAL:
-        if is_vague:
+        if hypothesis["driven"] and hypothesis["known"] & TILT:
+            if is_vague or not hypothesis["known"] & YAW:
+                _split(track, h, index)
+        elif is_vague:
             _pin_heading(track, h)
     elif is_vague or (not hypothesis["known"] & YAW and _has_baseline(track, h, index)):
         _split(track, h, index)
@@ -139,9 +148,11 @@ def set_off(track: Track, h: int) -> None:
 
 @kernel
 def _has_baseline(track: Track, h: int, index: int) -> bool:
-    """Whether the robot has moved enough for its heading to matter to this source."""
-    (forward, sideways), stddev = track.shared[0]["travel"], track.parts[h, index, 0]["stddev"]
-    return bool(forward**2 + sideways**2 > (_BASELINE * max(stddev[0], stddev[1])) ** 2)
+    """Whether the heading matters to this source: after some travel, or to an accelerometer."""
+    shared, stddev = track.shared[0], track.parts[h, index, 0]["stddev"]
+    (forward, sideways), least = shared["travel"], _BASELINE * max(stddev[0], stddev[1])
+    is_driven = track.hypotheses[h]["driven"] and track.hypotheses[h]["known"] & TILT
+    return bool(is_driven or forward**2 + sideways**2 > least**2)
 
 
 @kernel
@@ -168,7 +179,9 @@ def turn_by(track: Track, h: int, index: int, angle: float) -> None:
         p = track.covariances[h]
         loosen(track, h, HORIZONTAL, 0.5 * (p[0, 0] + p[1, 1]), 0.0)
     path, part, turn = ZERO3, track.parts[h, index, 0], from_euler_angles((0.0, 0.0, angle))
-    if part["believed_at"] and not hypothesis["placed"] & YAW:
+    if hypothesis["driven"] and not reckoned(track) & HORIZONTAL:
+        path = scale(-1.0, apply(rotation, load_vector(track.shared[0]["arm"], 0)))
+    elif part["believed_at"] and not hypothesis["placed"] & YAW:
         path = subtract(position, load_vector(part["pivot"], 0))
     turned = Pose(multiply(turn, rotation), add(subtract(position, path), apply(turn, path)))
     put(track, h, turned, YAW, 0.0, HEADING_VARIANCE)

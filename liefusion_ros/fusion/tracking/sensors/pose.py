@@ -18,7 +18,7 @@ from ...kernels.residuals import Measurement, linearised
 from ...settings import SourceSettings
 from ..algebra import clear
 from ..constants import Constants
-from ..correction import reckoned
+from ..correction import sensed
 from ..kalman import transition
 from ..maps import (
     after,
@@ -34,6 +34,7 @@ from ..maps import (
     swung,
     turning,
 )
+from ..motion.inertial import recent_twist
 from ..records import NONE, POSE, VELOCITY, Kind, Track
 from .blocks import Block, estimated
 
@@ -220,7 +221,8 @@ def linearise(
     velocity, late, back = ZERO6, 0.0, IDENTITY_POSE
     if delay != NONE:
         # Only a velocity that another source has measured can tell when a sample was taken.
-        (shift, turn), axes, late = load_twist(mean, VELOCITY), reckoned(track), float(mean[delay])
+        late, axes = float(mean[delay]), sensed(track, h)
+        shift, turn = recent_twist(track, h, 0.5 * late)
         velocity = choose(axes, shift, ZERO3), choose(axes >> 3, turn, ZERO3)
         back = moved(IDENTITY_POSE, add6(ZERO6, -late, velocity))
     own = in_own_world(part, after(point, back))
@@ -238,7 +240,7 @@ def linearise(
     store_twist(track.residual, 0, add6(add6(residual, -1.0, error), 1.0, mapped(in_body, lead)))
     if delay != NONE:
         put_map(track.slope, VELOCITY, -late, when_taken)
-        travel, axes = mapped(when_taken, velocity), reckoned(track)
+        travel, axes = mapped(when_taken, velocity), sensed(track, h)
         for i in range(6):
             track.slope[i, delay] = -entry(travel, i)
             for j in range(6):

@@ -176,18 +176,18 @@ def _follow(track: Track, h: int, index: int, step: Step, alone: int) -> None:
 def _give_way(
     track: Track, h: int, index: int, step: Step, shared: int, lost: tuple[float, float]
 ) -> None:
-    """Raise the noise where others measure too: of a failing source, and of a turn far from theirs.
+    """Raise the noise where others measure too: of a failing source, and of a step far from theirs.
 
-    The latter keeps a new fault out of a gyro's bias until the hypotheses have sorted it out.
+    The latter keeps a new fault out of the biases until the hypotheses have sorted it out.
     """
     block, failing = track.models[index]["increment_block"], track.parts[h, index, 0]["failing"]
     for axis in range(6):
         track.spare[axis], half = 0.0, axis // 3
         if (shared & failing) >> axis & 1:
             track.spare[axis] = _IGNORED * lost[half]
-        elif half and shared >> axis & 1:
+        elif (half or track.hypotheses[h]["driven"] & POSITION) and shared >> axis & 1:
             unseen = AGILITY * track.fusion[0]["acceleration"][half]
-            variance = unseen**2 * _unwitnessed_time(track, index, axis) ** 3 / 3.0
+            variance = unseen**2 * _unwitnessed_time(track, h, index, axis) ** 3 / 3.0
             variance += track.covariances[h, block + axis, block + axis] + track.noise[7 * axis]
             needed = entry(step.error, axis) ** 2 / track.fusion[0]["thresholds"][1]
             track.spare[axis] = max(0.0, needed - variance)
@@ -198,8 +198,10 @@ def _give_way(
 
 
 @kernel
-def _unwitnessed_time(track: Track, index: int, axis: int) -> float:
+def _unwitnessed_time(track: Track, h: int, index: int, axis: int) -> float:
     newest = track.heard[0, index]["stamp"]
+    if track.hypotheses[h]["driven"] >> axis & 1:
+        newest = max(newest, track.readings[0]["stamp"])
     for other in range(len(track.models)):
         if reckoned_by(track, other) >> axis & 1:
             newest = max(newest, track.heard[0, other]["stamp"])

@@ -25,13 +25,14 @@ from ..constants import (
     REVIEW_TIME,
     UNFORESEEN,
 )
-from ..correction import loosen, reckoned, reckoned_by
+from ..correction import loosen, reckoned_by, sensed
 from ..kalman import add_block
 from ..maps import entry, load_twist
 from ..mixture import blame, branch, is_due, review_failure, share_of
 from ..motion.smooth import acceleration_density, shove
 from ..records import NONE, VELOCITY, Cause, Track
 from .increment import Step, drift_of
+from .inertial import failure
 
 _FARTHEST = 10.0  # deviations: one sample does not make a run, however far off it is
 _IS_GRAVE = 1 << 6
@@ -55,7 +56,14 @@ def failing_variances(
 @kernel
 def witnessed(track: Track, h: int, index: int) -> int:
     """The source's axes that a sound one measures too."""
-    axes = 0
+    driven = track.hypotheses[h]["driven"] & track.heard[0, index]["axes"][0]
+    return int(_vouched(track, h, index) | driven)
+
+
+@kernel
+def _vouched(track: Track, h: int, index: int) -> int:
+    """The same without the accelerometer, which cannot see a speed that goes wrong slowly."""
+    axes = track.hypotheses[h]["driven"] & ROTATION
     for other in range(len(track.models)):
         if other != index:
             axes |= reckoned_by(track, other) & ~track.parts[h, other, 0]["failing"]
@@ -85,7 +93,7 @@ def accuse_motion(
         turned += track.parts[h, other, 0]["dispute"][1]
     for suspect in range(motion if is_possible else 0):
         own, failing = reckoned_by(track, suspect) & axes, track.parts[h, suspect, 0]["failing"]
-        if not (own & ~witnessed(track, h, suspect) or (own and pulled + turned)):
+        if not (own & ~_vouched(track, h, suspect) or (own and pulled + turned)):
             continue  # Another relative source vouches for it.
         against = odds - log(track.models[suspect]["reliability"])
         for grave in (0, _IS_GRAVE):
@@ -99,7 +107,8 @@ def accuse_motion(
                 branch(track, h, against, cause, suspect, own | grave, a + pulled, b + turned)
                 break
             against += GRAVE_ODDS
-    free = disputed & track.shared[0]["moving"] & ~reckoned(track)
+    failure.accuse(track, h, disputed, odds, seconds)
+    free = disputed & track.shared[0]["moving"] & ~sensed(track, h)
     if free & ~track.parts[h, motion, 1]["failing"]:
         branch(track, h, odds, Cause.FAILING.value, motion, free, seconds, 0.0)
 
@@ -155,6 +164,7 @@ def _accuse_each_other(track: Track, h: int, disputed: int, a: float, b: float) 
         chance = constants["failure_rate"] * REVIEW_TIME
         odds = log(chance / track.models[suspect]["reliability"]) + min(abruptness, ABRUPT)
         branch(track, h, odds, Cause.FAILING.value, suspect, own, a, b)
+    failure.accuse(track, h, disputed, log(constants["failure_rate"] * REVIEW_TIME), REVIEW_TIME)
 
 
 @kernel
@@ -183,6 +193,9 @@ def explain_motion(track: Track, h: int, cause: int) -> None:
     if cause == Cause.RECOVERED:
         part["failing"] &= ~axes
         part["failing"] *= part["failing"] != _IS_GRAVE
+        return
+    if suspect == track.fusion[0]["inertial"]:
+        failure.explain(track, h, axes, event["sizes"][0])
         return
     blame(track, h, suspect, number, axes)
     if number:

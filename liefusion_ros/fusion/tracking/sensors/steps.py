@@ -13,7 +13,7 @@ from ....core.kernels.symmetric import ZERO6, Map6, Vec6, add6
 from ...kernels.axes import ALL_AXES, HORIZONTAL, ROTATION, YAW
 from ...kernels.residuals import Measurement
 from ..algebra import copy
-from ..correction import correct, correct_in_world, pose_of
+from ..correction import correct, correct_in_world, correct_with_velocity, pose_of
 from ..kalman import innovate
 from ..maps import chained, inverted, jacobian, load_twist, mapped, moved, twist_between
 from ..records import NONE, POSE, Track
@@ -94,7 +94,11 @@ def reset(track: Track, h: int, sample: Measurement, update: Update) -> None:
         correct_in_world(track, h, sample.mask, NONE)
         return
     change = chained(jacobian(update.method, update.offset, False), update.transport)
-    correct(track, h, sample.mask, moved(update.point, update.offset), change, NONE)
+    pose = moved(update.point, update.offset)
+    if track.hypotheses[h]["driven"]:
+        correct_with_velocity(track, h, sample.mask, pose, change, update.method)
+    else:
+        correct(track, h, sample.mask, pose, change, NONE)
 
 
 @kernel

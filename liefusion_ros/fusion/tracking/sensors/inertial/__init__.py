@@ -1,0 +1,1 @@
+"""A raw IMU, whose readings drive the prediction."""
