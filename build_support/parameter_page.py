@@ -35,6 +35,26 @@ Those marked *live* change at run time, between two outputs. `set_parameters_ato
 several at once.
 """
 
+INERTIAL = """\
+## Simulated inertial sources
+
+A source of `type: inertial` sends an Imu with no orientation. Its angular velocity and specific
+force are those of its `mount` at the instant of the stamp, so they include the lever arm's
+centripetal and tangential accelerations. At rest and level it reads +g on z, as REP 145 asks. The
+biases, the noise and the vibration are added, and the sum is clipped to the range.
+
+```text
+motion: drone
+rest_time: 5.0
+sources: [imu, velocity]
+imu: {topic: /imu/data, type: inertial, rate: 200.0, vibration: [0.5, 0.02]}
+velocity: {topic: /gps/vel, type: twist, velocity_frame: world, stddev: [0.05, 0.05, 0.1]}
+```
+
+It works with every `motion`. Only `drone`, `car` and `tumbling` have a continuous acceleration.
+`config/simulation_inertial.yaml` is a whole example.
+"""
+
 FAULTS = """\
 ## Simulated faults
 
@@ -65,6 +85,9 @@ afterwards.
 | `flip` | Those six change their signs | Those three do | Each step is reversed | Each axis changes its sign |
 | `scale` | The position times `fault_scale`; for an orientation, the three angles | The offset from `datum` times it | Each step times it, turns included | Each axis times it |
 | `step` | `fault_step` is added to those six | It is added east, north and up | One jump by it, in the sensor's frame, at the start | It is added as a bias |
+
+An inertial source fails as a twist does, in its specific force and its angular velocity at once,
+and after the clipping.
 """  # noqa: E501
 
 
@@ -95,7 +118,7 @@ def page() -> str:
         ),
         table("Each simulated source", declarations(SimulatedSource)),
     ]
-    return "\n".join([INTRODUCTION, *tables, FAULTS])
+    return "\n".join([INTRODUCTION, *tables, INERTIAL, FAULTS])
 
 
 if __name__ == "__main__":

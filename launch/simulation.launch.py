@@ -16,10 +16,11 @@ ROBOT_TOPICS = ("tf", "tf_static", "initialpose")
 def processes(context: LaunchContext) -> list[Action]:
     arguments = context.launch_configurations
     share = Path(get_package_share_directory("liefusion_ros"))
-    is_tracking = arguments["mode"] == "track"
+    mode = arguments["mode"]
+    is_tracking = mode != "snapshot"
     if is_tracking and arguments["group"] != "se3":
-        raise ValueError("mode: track simulates a robot with GNSS, which needs group se3")
-    scenario = "track" if is_tracking else arguments["group"]
+        raise ValueError(f"mode: {mode} simulates a robot with GNSS, which needs group se3")
+    scenario = mode if is_tracking else arguments["group"]
     params_file = share / "config" / f"simulation_{scenario}.yaml"
     seed = arguments["seed"]
     if seed and not seed.isdecimal():
@@ -59,8 +60,9 @@ def generate_launch_description() -> LaunchDescription:
             DeclareLaunchArgument(
                 "mode",
                 default_value="snapshot",
-                choices=["snapshot", "track"],
-                description="Fuse estimators of a tumbling body, or track a ground robot.",
+                choices=["snapshot", "track", "inertial"],
+                description="Fuse estimators of a tumbling body, track a ground robot, or track a "
+                "drone with a raw IMU.",
             ),
             DeclareLaunchArgument(
                 "group",

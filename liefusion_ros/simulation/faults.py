@@ -59,6 +59,12 @@ def spoilt_steps(source: SimulatedSource, before_ns: Times, after_ns: Times, ste
     return np.where(is_failing[:, None], spoilt, steps)
 
 
+def spoilt_readings(source: SimulatedSource, elapsed_ns: Times, readings: Array) -> Array:
+    """An IMU, or a velocity in the world, fails in the six numbers of each instant."""
+    is_failing = _is_failing(source, elapsed_ns, *_OF_NUMBERS)
+    return np.where(is_failing[:, None], _spoilt(source, readings, source.fault_step), readings)
+
+
 class Delivery:
     """The faults of the messages, which are the same for every type. The sensor measures on."""
 

@@ -39,7 +39,7 @@ class Motion:
 
 _LAP = 600.0
 """Seconds after which a ground robot repeats its manoeuvres, from wherever it then is."""
-_STEP = 0.01
+STEP = 0.01
 """Seconds for which its twist is constant. Each step is an arc, so poses and twists are exact."""
 _RAMP = 2.0
 """Seconds in which it changes from one manoeuvre to the next."""
@@ -54,8 +54,8 @@ class GroundMotion:
     def __init__(self, seed: int, speed: float = 1.0, heading: float = 0.0) -> None:
         forward, turning = _manoeuvres(np.random.default_rng([seed, 0]))
         self._forward, self._turning = speed * forward, min(speed, 1.0) * turning
-        self._headings = np.append(0.0, np.cumsum(_STEP * self._turning))
-        chords = _chord(self._headings[:-1], _STEP * self._forward, _STEP * self._turning)
+        self._headings = np.append(0.0, np.cumsum(STEP * self._turning))
+        chords = chord(self._headings[:-1], STEP * self._forward, STEP * self._turning)
         self._positions = np.append(0.0, np.cumsum(chords))
         self._heading = heading
 
@@ -63,19 +63,15 @@ class GroundMotion:
         """The base in the world, 4×4 for each time."""
         laps, step, rest = _place_in_lap(seconds)
         turn, lap_turn = rest * self._turning[step], self._headings[-1]
-        in_lap = self._positions[step] + _chord(
+        in_lap = self._positions[step] + chord(
             self._headings[step], rest * self._forward[step], turn
         )
         # Whole laps are equal chords of one circle.
-        lap_arc = self._positions[-1] / _chord(0.0, 1.0, lap_turn)
+        lap_arc = self._positions[-1] / chord(0.0, 1.0, lap_turn)
         lap_heading = self._heading + laps * lap_turn
-        position = _chord(self._heading, laps * lap_arc, laps * lap_turn)
+        position = chord(self._heading, laps * lap_arc, laps * lap_turn)
         position = position + np.exp(1j * lap_heading) * in_lap
-        direction = np.exp(1j * (lap_heading + self._headings[step] + turn))
-        poses = np.tile(np.eye(4), (*np.shape(seconds), 1, 1))
-        for column, vector in ((0, direction), (1, 1j * direction), (3, position)):
-            poses[..., 0, column], poses[..., 1, column] = vector.real, vector.imag
-        return poses
+        return level_poses(position, lap_heading + self._headings[step] + turn)
 
     def twists(self, seconds: Array) -> Array:
         """The linear and angular velocity of the base in its own frame."""
@@ -136,19 +132,27 @@ def _manoeuvres(rng: np.random.Generator) -> tuple[Array, Array]:
     rates = is_driving * rng.choice([-1.0, 0.0, 0.0, 1.0], count) * rng.uniform(0.1, 0.45, count)
     held = np.column_stack([np.append(0.0, ends[:-1]) + _RAMP, ends]).ravel()
     knots = np.concatenate([[0.0], held, [ends[-1] + _RAMP]])
-    middles = _STEP * (np.arange(round(_LAP / _STEP)) + 0.5)
+    middles = STEP * (np.arange(round(_LAP / STEP)) + 0.5)
     forward, turning = (np.interp(middles, knots, np.pad(v.repeat(2), 1)) for v in (speeds, rates))
     return forward, turning
 
 
 def _place_in_lap(seconds: Array) -> tuple[Array, NDArray[np.intp], Array]:
     """The whole laps, the step of the present lap, and the seconds into that step."""
-    steps, rest = np.divmod(np.maximum(seconds, 0.0), _STEP)
-    laps, step = np.divmod(steps, round(_LAP / _STEP))
+    steps, rest = np.divmod(np.maximum(seconds, 0.0), STEP)
+    laps, step = np.divmod(steps, round(_LAP / STEP))
     return laps, step.astype(np.intp), rest
 
 
-def _chord(heading: ArrayLike, length: ArrayLike, turn: ArrayLike) -> NDArray[np.complex128]:
+def level_poses(position: NDArray[np.complex128], heading: Array) -> Array:
+    direction = np.exp(1j * heading)
+    poses = np.tile(np.eye(4), (*np.shape(position), 1, 1))
+    for column, vector in ((0, direction), (1, 1j * direction), (3, position)):
+        poses[..., 0, column], poses[..., 1, column] = vector.real, vector.imag
+    return poses
+
+
+def chord(heading: ArrayLike, length: ArrayLike, turn: ArrayLike) -> NDArray[np.complex128]:
     """From the start of an arc to its end."""
     half = 0.5 * np.asarray(turn)
     return np.asarray(np.sinc(half / np.pi) * length * np.exp(1j * (half + heading)))

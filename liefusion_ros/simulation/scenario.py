@@ -7,12 +7,15 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..fusion.samples import AXES
-from ..fusion.settings import COVARIANCE_FRAMES, POSE_TYPES, RATE_TYPES, carried_axes
+from ..fusion.settings import COVARIANCE_FRAMES, POSE_TYPES, RATE_TYPES, TWIST_TYPES, carried_axes
 from ..fusion.settings.declaration import REQUIRED, declarations, normalise, setting
 from ..fusion.settings.parameters import check_source_names, split_parameters
 
 _TYPES = (*POSE_TYPES, "navsatfix", *RATE_TYPES)
 FAULTS = ("freeze", "repeat", "silence", "zero", "unsigned", "flip", "scale", "step", "burst")
+_OF_INERTIAL = ("gyroscope_", "accelerometer_", "vibration", "reports_covariance")
+_LEAST_GRAVITY_TO_FLY = 3.0
+"""In m/s². With less, a drone would have to turn over to sink as it does."""
 
 # fmt: off
 
@@ -106,11 +109,51 @@ class SimulatedSource:
         "number", 2.0, "Fault scale: the factor on the readings.", limits=(0.0, 1e6))
     fault_step: tuple[float, ...] = setting(
         "numbers", (0.0,) * 6, "Fault step: what is added to x y z roll pitch yaw. For a twist or "
-        "a gyro it is in m/s and rad/s.", lengths=(6,), limits=(-1e6, 1e6))
+        "a gyro it is in m/s and rad/s, and for an inertial source in m/s² and rad/s.",
+        lengths=(6,), limits=(-1e6, 1e6))
+    velocity_frame: str = setting(
+        "text", "sensor", "Twist: with world, it is the velocity of the mount along the axes of "
+        "world_frame at the stamp, as from a receiver, and has no rotation.",
+        choices=("sensor", "world"))
+    ublox: bool = setting(
+        "bool", False, "Velocity in the world: mark the rotation as absent as u-blox's driver "
+        "does, with a roll variance of -1. Otherwise its variances are 1e6.")
+    gyroscope_noise_density: float = setting(
+        "number", 2e-4, "Inertial source: its white noise, in rad/s/√Hz.", limits=(0.0, 10.0))
+    accelerometer_noise_density: float = setting(
+        "number", 2e-3, "Inertial source: the same in m/s²/√Hz.", limits=(0.0, 100.0))
+    gyroscope_bias: float = setting(
+        "number", 0.01, "Inertial source: the standard deviation from which each axis's starting "
+        "bias is drawn, in rad/s.", limits=(0.0, 1.0))
+    accelerometer_bias: float = setting(
+        "number", 0.1, "Inertial source: the same in m/s².", limits=(0.0, 10.0))
+    gyroscope_random_walk: float = setting(
+        "number", 2e-5, "Inertial source: how fast the bias wanders, in rad/s²/√Hz.",
+        limits=(0.0, 1.0))
+    accelerometer_random_walk: float = setting(
+        "number", 1e-3, "Inertial source: the same in m/s³/√Hz.", limits=(0.0, 10.0))
+    gyroscope_range: float = setting(
+        "number", 35.0, "Inertial source: each axis is clipped at this rate, in rad/s.",
+        limits=(0.001, 1e4))
+    accelerometer_range: float = setting(
+        "number", 157.0, "Inertial source: the same in m/s². The default is 16 g.",
+        limits=(0.001, 1e4))
+    vibration: tuple[float, ...] = setting(
+        "numbers", (0.0, 0.0), "Inertial source: the root mean square of a vibration on each "
+        "axis, in m/s² and in rad/s. The covariance does not report it.", lengths=(2,),
+        limits=(0.0, 1e3))
+    vibration_frequencies: tuple[float, ...] = setting(
+        "numbers", (), "Inertial source: the vibration's tones in Hz, all equally strong. Those "
+        "above half the rate alias. With none it is white.", limits=(0.001, 1e5))
+    reports_covariance: bool = setting(
+        "bool", True, "Inertial source: with false its covariances are zeros, as from many "
+        "drivers. Otherwise they are those of the white noise.")
 
     def __post_init__(self) -> None:
         normalise(self, f"{self.name}.")
-        carried = carried_axes(self.type)
+        if self.velocity_frame == "world" and self.type not in TWIST_TYPES:
+            raise ValueError(f"{self.name}.velocity_frame: type {self.type} is no twist")
+        carried = self._carried
         if self.type in RATE_TYPES:
             object.__setattr__(self, "role", "relative")
         if self.type == "navsatfix" and self.role == "relative":
@@ -118,7 +161,7 @@ class SimulatedSource:
         if set(self.axes) - set(carried):
             listed = ", ".join(carried)
             raise ValueError(f"{self.name}.axes: type {self.type} carries only {listed}")
-        if len(self.stddev) == 3:
+        if len(self.stddev) == 3 and self.type != "inertial":
             if len(carried) != 3:
                 raise ValueError(f"{self.name}.stddev takes 6 numbers for type {self.type}; got 3")
             named = dict(zip(carried, self.stddev, strict=True))
@@ -127,6 +170,10 @@ class SimulatedSource:
             raise ValueError(f"{self.name}.slip takes a start, a later end and a speed")
         self._refuse_idle_keys()
         self._check_fault()
+
+    @property
+    def _carried(self) -> tuple[str, ...]:
+        return AXES[:3] if self.velocity_frame == "world" else carried_axes(self.type)
 
     def _check_fault(self) -> None:
         name, declared = self.name, declarations(self)
@@ -140,26 +187,35 @@ class SimulatedSource:
                 raise ValueError(f"{name}.{key} has no effect with fault {self.fault}")
         if self.fault_time[0] >= self.fault_time[1]:
             raise ValueError(f"{name}.fault_time takes a start and a later end")
-        measured = self.axes or carried_axes(self.type)
+        measured = self.axes or self._carried
         if self.fault == "step" and not any(self.fault_step[AXES.index(a)] for a in measured):
             raise ValueError(f"{name}.fault_step needs a size on one of {', '.join(measured)}")
 
     def _refuse_idle_keys(self) -> None:
         is_relative, has_position = self.role == "relative", "x" in carried_axes(self.type)
+        is_inertial, is_in_world = self.type == "inertial", self.velocity_frame == "world"
+        has_steps = is_relative and not is_inertial and not is_in_world
+        declared = declarations(self)
         applies = {
             ("bias", "correlation_time", "jump", "jump_time"): not is_relative,
             ("origin",): not is_relative and self.type != "navsatfix",
-            ("axes", "drift"): is_relative,
-            ("scale_error", "turn_bias", "slip"): is_relative and has_position,
+            ("axes", "drift"): has_steps,
+            ("scale_error", "turn_bias", "slip"): has_steps and has_position,
             ("gyro_bias",): self.type == "gyro",
             ("restart", "odom_frame", "publish_tf"): is_relative and self.type in POSE_TYPES,
+            ("stddev",): not is_inertial,
+            tuple(key for key in declared if key.startswith(_OF_INERTIAL)): is_inertial,
+            ("ublox",): is_in_world and self.type != "twist_stamped",
         }
-        declared = declarations(self)
+        frame = f"velocity_frame {self.velocity_frame}"
         for key in (key for keys, is_used in applies.items() if not is_used for key in keys):
             if getattr(self, key) != declared[key].default:
+                kind = frame if is_in_world or key == "ublox" else f"role {self.role}"
                 raise ValueError(
-                    f"{self.name}.{key} has no effect with type {self.type} and role {self.role}"
+                    f"{self.name}.{key} has no effect with type {self.type} and {kind}"
                 )
+        if self.vibration_frequencies and not any(self.vibration):
+            raise ValueError(f"{self.name}.vibration_frequencies has no effect without vibration")
 
 
 @dataclass(frozen=True)
@@ -168,7 +224,8 @@ class Scenario:
     seed: int = setting("int", 0, "Chooses the path and the noise.", limits=(0, 2**53))
     speed: float = setting(
         "number", 1.0, "At 1 the body travels at about 1.5 m/s. It tumbles at about 0.6 rad/s, or "
-        "turns at up to 0.45 rad/s on the ground.", limits=(0.0, 100.0))
+        "turns at up to 0.45 rad/s on the ground. A drone flies at about 4 m/s, and a car "
+        "cruises at 8 to 17 m/s.", limits=(0.0, 100.0))
     truth_topic: str = setting("text", "truth", "The topic of the true pose, a PoseStamped.")
     truth_rate: float = setting(
         "number", 150.0, "True poses a second.", limits=(0.001, 5000.0))
@@ -180,14 +237,21 @@ class Scenario:
     motion: str = setting(
         "text", "tumbling", "With ground, a level robot drives from the origin without side slip, "
         "and turns and stops now and then. With underwater, it does so at half the speed and 7 to "
-        "13 m deep, while it rocks and is pushed aside.",
-        choices=("tumbling", "ground", "underwater"))
+        "13 m deep, while it rocks and is pushed aside. A drone flies and turns, tilted by its "
+        "acceleration. A car drives level straights, bends and corners without side slip, and "
+        "stops about once a minute.", choices=("tumbling", "ground", "underwater", "drone", "car"))
     heading: float = setting(
-        "number", 0.0, "The yaw at which a ground or underwater robot starts.", limits=(-7.0, 7.0))
+        "number", 0.0, "The starting yaw, for every motion but tumbling.", limits=(-7.0, 7.0))
     datum: tuple[float, ...] = setting(
         "numbers", (42.3, -71.1, 7.0), "Latitude and longitude in degrees, and metres above the "
         "ellipsoid. For a navsatfix, world_frame is east-north-up there.", lengths=(3,),
         limits=(-1e5, 1e5))
+    rest_time: float = setting(
+        "number", 0.0, "Seconds for which a drone or a car stands still before it sets out. With "
+        "0 it starts in motion.", limits=(0.0, 1e6))
+    gravity: float = setting(
+        "number", 0.0, "In m/s². With 0 it is the normal gravity at the datum. The Earth is flat "
+        "and does not turn.", limits=(0.0, 100.0))
 
     # fmt: on
 
@@ -197,7 +261,11 @@ class Scenario:
         if not (abs(self.datum[0]) <= 90.0 and abs(self.datum[1]) <= 360.0):
             raise ValueError(f"datum takes latitude, longitude and altitude; got {self.datum}")
         if self.heading and self.motion == "tumbling":
-            raise ValueError("heading needs motion: ground or underwater")
+            raise ValueError("heading needs motion: ground or underwater, or drone or car")
+        if self.rest_time and self.motion not in ("drone", "car"):
+            raise ValueError("rest_time needs motion: drone or car")
+        if self.motion == "drone" and 0.0 < self.gravity < _LEAST_GRAVITY_TO_FLY:
+            raise ValueError(f"motion: drone needs a gravity of at least {_LEAST_GRAVITY_TO_FLY:g}")
         for source in self.sources:
             if source.fault != "none" and 0.0 < self.clock_reset < source.fault_time[1]:
                 raise ValueError(f"{source.name}.fault_time must end by clock_reset")

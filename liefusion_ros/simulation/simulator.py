@@ -9,17 +9,21 @@ from operator import itemgetter
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..core.arrays import Array, applied
 from ..fusion.poses import values_from_xyz_rpy
 from ..fusion.samples import Sample, Transform
 from ..fusion.schedule import RateSchedule
 from ..fusion.settings import RATE_TYPES
 from ..fusion.stamps import nanoseconds
 from .absolute import AbsoluteSensor
+from .biases import Biases
+from .body import Body
 from .faults import Delivery
-from .motion import GroundMotion, Motion, UnderwaterMotion
+from .inertial import InertialSensor
+from .readings import placement
 from .relative import RelativeSensor
 from .scenario import Scenario, SimulatedSource
+from .world_velocity import WorldVelocitySensor
 
 TRUTH = "/truth"
 """The name under which true poses come. No source can have it."""
@@ -32,7 +36,8 @@ _HEADER_NAMES_THE_SENSOR = ("imu", "navsatfix", *RATE_TYPES)
 class Simulator:
     """Samples are taken at the multiples of each source's period, from `start_ns` on.
 
-    `shift` moves the whole path in the world, by metres along x, y and z.
+    `shift` moves the whole path in the world, by metres along x, y and z. `gravity` is the one
+    that inertial sources feel, in m/s².
     """
 
     def __init__(
@@ -43,11 +48,17 @@ class Simulator:
     ) -> None:
         self.scenario, self.start_ns = scenario, start_ns
         self._shift = np.asarray(shift, dtype=float)
-        self._motion = _motion_of(scenario)
+        self._body = Body(scenario)
+        self._motion, self.gravity = self._body.motion, self._body.gravity
         truth = SimulatedSource(
             TRUTH, scenario.truth_topic, "pose_stamped", scenario.truth_rate, stddev=(0.0,) * 6
         )
         self.sources = (truth, *scenario.sources)
+        self._biases = {
+            source.name: Biases(source, scenario.seed, index)
+            for index, source in enumerate(self.sources)
+            if source.type == "inertial"
+        }
 
     def truth(self, stamps_ns: np.typing.ArrayLike) -> Array:
         """The true pose of the base, 4×4 for each stamp."""
@@ -56,6 +67,18 @@ class Simulator:
     def twist(self, stamps_ns: np.typing.ArrayLike) -> Array:
         """The true linear and angular velocity of the base in its own frame, for each stamp."""
         return self._motion.twists(1e-9 * (np.asarray(stamps_ns) - self.start_ns))
+
+    def biases(self, name: str, stamps_ns: np.typing.ArrayLike) -> Array:
+        """The true biases of an inertial source for each stamp, ordered as `Estimate.biases` is.
+
+        Those of the accelerometer come before the gyro's, and both are along the base's axes.
+        """
+        if name not in self._biases:
+            known = ", ".join(self._biases) or "none"
+            raise ValueError(f"{name!r} is no inertial source; the scenario has {known}")
+        mount = placement(next(source.mount for source in self.sources if source.name == name))
+        own = self._biases[name].at(1e-9 * (np.asarray(stamps_ns) - self.start_ns))
+        return applied(mount[:3, :3], own.reshape(-1, 3)).reshape(own.shape)
 
     def frames(self, source: SimulatedSource) -> tuple[str, str]:
         """The source's world and sensor frames."""
@@ -91,13 +114,20 @@ class Simulator:
         poses[..., :3, 3] += self._shift
         return poses
 
+    def _sensor(
+        self, source: SimulatedSource, rng: np.random.Generator
+    ) -> AbsoluteSensor | RelativeSensor | InertialSensor | WorldVelocitySensor:
+        if source.type == "inertial":
+            return InertialSensor(source, self._body, self._biases[source.name], rng)
+        if source.velocity_frame == "world":
+            return WorldVelocitySensor(source, self._body, rng)
+        if source.role == "relative":
+            return RelativeSensor(source, self._poses, rng)
+        return AbsoluteSensor(source, self._poses, rng, self.scenario.datum)
+
     def _stream(self, index: int, source: SimulatedSource, end_ns: int) -> Iterator[Arrival]:
         rng = np.random.default_rng([self.scenario.seed, 1, index])
-        model = (
-            RelativeSensor(source, self._poses, rng)
-            if source.role == "relative"
-            else AbsoluteSensor(source, self._poses, rng, self.scenario.datum)
-        )
+        model = self._sensor(source, rng)
         delivery, schedule = Delivery(source), RateSchedule(source.rate)
         schedule.start_at(self.start_ns)
         world, sensor = self.frames(source)
@@ -127,10 +157,3 @@ class Simulator:
                 yield time_ns + delay_ns, source.name, Sample(stamp_ns, row, world, sensor)
             if times[-1] >= end_ns:
                 return
-
-
-def _motion_of(scenario: Scenario) -> Motion | GroundMotion | UnderwaterMotion:
-    if scenario.motion == "tumbling":
-        return Motion(scenario.seed, scenario.speed)
-    steered = GroundMotion if scenario.motion == "ground" else UnderwaterMotion
-    return steered(scenario.seed, scenario.speed, scenario.heading)

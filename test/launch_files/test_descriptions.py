@@ -93,7 +93,9 @@ def test_arguments_apply_under_a_namespace(resolve, interpret, params_file):
     assert (name, parameters["method"]) == ("/fleet/one/liefusion", "jac2")
 
 
-@pytest.mark.parametrize(("key", "value"), [("group", "se3"), ("group", "so3"), ("mode", "track")])
+@pytest.mark.parametrize(
+    ("key", "value"), [("group", "se3"), ("group", "so3"), ("mode", "track"), ("mode", "inertial")]
+)
 def test_simulation_gives_both_nodes_the_chosen_file(resolve, interpret, share, key, value):
     commands = resolve("simulation", **{key: value}, method="pt", seed=7, namespace="sim")
     assert sorted(commands) == ["fusion_node", "simulator_node"]

@@ -18,6 +18,8 @@ KINDS = {
     "odometry": {"type": "odometry", "role": "relative", "drift": (0.02, 0.01, 0.01)},
     "twist": {"type": "twist"},
     "gyro": {"type": "gyro"},
+    "inertial": {"type": "inertial"},
+    "velocity": {"type": "twist", "velocity_frame": "world"},
 }
 STEP = np.array([1.0, -2.0, 0.5, 0.1, -0.1, 0.3])
 # At 50 Hz the fault spans the end of a block of either sensor model.

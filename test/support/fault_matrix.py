@@ -89,6 +89,19 @@ DEPTH = Sensor(
     {"type": "pose", "axes": ("z",)},
     {"rate": 5.0, "stddev": (0.0, 0.0, 0.05, 0.0, 0.0, 0.0)},
     {"climb"}, (0.0, 0.0, -2.0, 0.0, 0.0, 0.0))
+INERTIAL = Sensor(
+    {"type": "inertial"},
+    {"rate": 100.0, "vibration": (0.2, 0.005), "reports_covariance": False},
+    {"travel", "climb", "turn", "tilt"}, (2.0, 0.0, 0.0, 0.0, 0.0, 0.2))
+WORLD_VELOCITY = Sensor(
+    {"type": "twist", "velocity_frame": "world"},
+    {"rate": 5.0, "stddev": (0.05, 0.05, 0.1), "velocity_frame": "world", "ublox": True},
+    {"travel", "climb"}, (2.0, -1.0, 0.0, 0.0, 0.0, 0.0))
+WHEEL_SPEED = Sensor(
+    {"type": "twist", "axes": ("x", "y", "z")},
+    {"rate": 20.0, "stddev": (0.05, 0.05, 0.05, 0.0, 0.0, 0.0), "axes": ("x",),
+     "scale_error": 0.01},
+    {"travel"}, (3.0, 0.0, 0.0, 0.0, 0.0, 0.0))
 # fmt: on
 
 _DRIVE = {"wheels": WHEELS, "gyro": GYRO}
@@ -100,6 +113,14 @@ ROBOTS = {
         "underwater", "dvl", {"dvl": DVL, "gyro": GYRO, "imu": ORIENTATION, "depth": DEPTH}
     ),
 }
+INERTIAL_ROBOTS = {
+    "drone": Robot(
+        "drone", "gnss", {"imu": INERTIAL, "gnss": PLAIN_FIXES, "velocity": WORLD_VELOCITY}
+    ),
+    "car": Robot("car", "gnss", {"imu": INERTIAL, "wheels": WHEEL_SPEED, "gnss": PLAIN_FIXES}),
+}
+"""Both start in motion. `cells` leaves them out unless it is given them."""
+ALL_ROBOTS = ROBOTS | INERTIAL_ROBOTS
 
 
 class Cell(NamedTuple):
@@ -114,7 +135,7 @@ class Cell(NamedTuple):
     def can_be_revealed(self) -> bool:
         if not self.source or self.fault in ("silence", "burst"):
             return True
-        others = dict(ROBOTS[self.robot].sensors)
+        others = dict(ALL_ROBOTS[self.robot].sensors)
         failing = others.pop(self.source)
         level = {"climb", "tilt"} if "wheels" in others else set()
         return failing.senses <= level.union(*(other.senses for other in others.values()))
@@ -158,10 +179,10 @@ class Addition(NamedTuple):
         return max(self.error_ratio, self.heading_ratio) <= MOST_RISE
 
 
-def cells(seed: int = SEED) -> list[Cell]:
+def cells(seed: int = SEED, robots: Mapping[str, Robot] = ROBOTS) -> list[Cell]:
     return [
         Cell(name, source, fault, seed)
-        for name, robot in ROBOTS.items()
+        for name, robot in robots.items()
         for source in robot.sensors
         for fault in FAULTS
     ]
@@ -170,7 +191,7 @@ def cells(seed: int = SEED) -> list[Cell]:
 def settings_of(cell: Cell, **options: Any) -> Settings:
     """The datum only puts the output into the frame of the truth."""
     sources = [
-        SourceSettings(name, topic=f"/{name}", **ROBOTS[cell.robot].sensors[name].described)
+        SourceSettings(name, topic=f"/{name}", **ALL_ROBOTS[cell.robot].sensors[name].described)
         for name in _present(cell)
     ]
     defaults: dict[str, Any] = {"mode": "track", "rate": OUTPUT_RATE, "datum": Scenario.datum}
@@ -238,8 +259,8 @@ def additions(robot: str, seeds: tuple[int, ...] = (0, 1, 2, 3)) -> Iterator[Add
         return np.asarray(np.mean([(r.error, r.heading_error) for r in results], axis=0))
 
     with_all = mean_errors("", "none")
-    for source in ROBOTS[robot].sensors:
-        if source != ROBOTS[robot].locator:
+    for source in ALL_ROBOTS[robot].sensors:
+        if source != ALL_ROBOTS[robot].locator:
             yield Addition(robot, source, *(with_all / mean_errors(source, "absent")).tolist())
 
 
@@ -254,13 +275,13 @@ def simulator_of(robot: str, seed: int) -> Simulator:
             role=sensor.described.get("role", "absolute"),
             **sensor.simulated,
         )
-        for name, sensor in ROBOTS[robot].sensors.items()
+        for name, sensor in ALL_ROBOTS[robot].sensors.items()
     )
-    return Simulator(Scenario(sources, seed, motion=ROBOTS[robot].motion, heading=HEADING))
+    return Simulator(Scenario(sources, seed, motion=ALL_ROBOTS[robot].motion, heading=HEADING))
 
 
 def _present(cell: Cell) -> list[str]:
-    names = list(ROBOTS[cell.robot].sensors)
+    names = list(ALL_ROBOTS[cell.robot].sensors)
     if cell.source and cell.source not in names:
         raise ValueError(f"{cell.robot} has the sources {', '.join(names)}; got {cell.source!r}")
     return [name for name in names if (name, "absent") != (cell.source, cell.fault)]
@@ -272,7 +293,7 @@ def _stream(robot: str, name: str, fault: str, seed: int) -> list[tuple[int, str
     if fault != "none":
         keys["fault_time"] = BURST_TIME if fault == "burst" else FAULT_TIME
     if fault == "step":
-        keys["fault_step"] = ROBOTS[robot].sensors[name].step
+        keys["fault_step"] = ALL_ROBOTS[robot].sensors[name].step
     scenario = simulator_of(robot, seed).scenario
     # The others stay in the list, because a source's place in it chooses its noise.
     sources = tuple(
