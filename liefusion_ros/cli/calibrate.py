@@ -28,7 +28,8 @@ def run(options: Namespace) -> int:
     ):
         refuse_to_overwrite(options.output, recording.files)
         exclude = [Path(name).stem if Path(name).is_file() else name for name in options.exclude]
-        messages = sum(t.count * len(t.source_types) for t in recording.topics.values())
+        topics = recording.topics.values()
+        messages = sum(t.count * len(set(t.source_types) - {"inertial"}) for t in topics)
         # Reading the recording is the bar's first step.
         with progress_bar(1 + STEPS, "steps") as bar:
             bar.bar_format = "{l_bar}{bar}| {elapsed}"

@@ -11,7 +11,7 @@ from ...formats.parameters import NODE_NAME
 from ...formats.recording import Recording
 from ...formats.topics import INITIAL_POSE_TOPIC, topic_name
 from ...fusion.intake.frames import FrameTree
-from ...fusion.settings import RATE_TYPES
+from ...fusion.settings import RATE_TYPES, TWIST_TYPES
 from ...fusion.settings.parameters import MOST_SOURCES
 from . import describe
 from .alignment import without_copies
@@ -27,7 +27,8 @@ from .tracking import fit_for_tracking
 from .trials import SCORED_REPLAYS, choose_drift
 
 STEPS = SCORED_REPLAYS + 3
-_FIXES_AND_RATES = ("navsatfix", *RATE_TYPES)
+_FIXES_AND_RATES = ("navsatfix", *TWIST_TYPES, "gyro")
+"""An Imu's rates are calibrated as a gyro's, and its accelerations are not read."""
 _COMMAND = re.compile(r"(^|[/_])(cmd|goal|setpoint)($|[/_])")
 _TRUTH = re.compile(r"(^|[/_])(gt|(ground)?truth)($|[/_])", re.IGNORECASE)
 

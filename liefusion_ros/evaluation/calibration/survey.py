@@ -133,6 +133,11 @@ def _rates_and_variances(values: Array) -> Array:
 def _usable_rates(log: _Log) -> TopicData | str:
     stamps, records = np.array(log.times, np.int64).reshape(-1, 2).T
     values = np.array(log.values).reshape(-1, 12)
+    if log.type != "gyro" and len(values) and ((values[:, 9] == -1) & (values[:, 6] >= 0)).all():
+        return (
+            "its roll variance of −1 marks a u-blox receiver's east-north-up velocity, which "
+            "needs no calibration. Add it with `velocity_frame: world`"
+        )
     usable = np.flatnonzero((stamps > 0) & np.isfinite(values).all(1) & (values[:, 9] != -1))
     if len(usable) >= FEWEST_SAMPLES:
         usable = _on_one_clock(stamps, records, usable)

@@ -46,7 +46,7 @@ class TopicReport:
 
 @dataclass(frozen=True)
 class Inspection:
-    """`notes` concern the recording as a whole. A topic may give two `sources`."""
+    """`notes` concern the recording as a whole. A topic may give several `sources`."""
 
     sources: tuple[TopicReport, ...]
     others: tuple[Topic, ...]

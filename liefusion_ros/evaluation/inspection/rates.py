@@ -18,6 +18,8 @@ _FINDINGS = {
     "not_finite": "NaN or infinity in {}; they are dropped",
     "absent": "marked as not measured (−1, or 9999 or more on every axis) in {}; they are dropped",
     "unknown": "an unknown covariance in {}, so the defaults of `stddev` and `drift` apply",
+    "ublox": "a roll variance of −1 in {}, as from a u-blox receiver, whose velocity is east, "
+             "north and up: set `velocity_frame: world`",
 }
 # fmt: on
 
@@ -81,6 +83,8 @@ class RateSurvey:
         rates[:, -size:] = block[:, :size]
         if block.shape[1] > TWIST_ONLY:
             variances[:, -size:] = block[:, size :: size + 1]
+        is_ublox = (size == 6) & (variances[:, 3] == -1) & (variances[:, :3] >= 0).all(1)
+        variances[is_ublox, 3:] = SENTINEL_VARIANCE
         sentinel = variances >= SENTINEL_VARIANCE
         reported = (variances > ZERO_VARIANCE) & ~sentinel
         is_absent = (sentinel == self._carried).all(1) | ((size == 3) & (variances[:, 3] == -1))
@@ -90,4 +94,5 @@ class RateSurvey:
         self._filled |= rates[~is_absent].any(0)
         self._counts["not_finite"] += int((~is_finite).sum())
         self._counts["absent"] += int(is_absent.sum())
+        self._counts["ublox"] += int(is_ublox.sum())
         self._counts["unknown"] += int((is_unknown & ~is_absent).sum())

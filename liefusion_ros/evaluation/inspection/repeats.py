@@ -50,7 +50,7 @@ class RepeatSurvey:
 
     def add_motion(self, topic: str, source_type: str, sample: Sample) -> None:
         """Any sample but a fix."""
-        if "x" not in carried_axes(source_type):
+        if source_type == "inertial" or "x" not in carried_axes(source_type):
             return
         witness = topic, source_type
         if source_type not in RATE_TYPES:

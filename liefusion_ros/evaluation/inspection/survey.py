@@ -8,6 +8,7 @@ from ...formats.recording import Topic
 from ...fusion.samples import Sample
 from ...fusion.settings import RATE_TYPES
 from .fixes import FixSurvey
+from .inertial import InertialSurvey
 from .rates import RateSurvey
 from .stamps import Reservoir, StampSurvey
 from .values import ValueSurvey
@@ -18,7 +19,8 @@ _MOST_FRAME_PAIRS = 8
 class Survey:
     """`lags` are delays less the busiest topic's at that moment, which cancels the record clock.
 
-    `rates` holds the twist of an Odometry or the gyro of an Imu, by source type.
+    `rates` holds the twist of an Odometry or the gyro and the inertial readings of an Imu, by
+    source type.
     """
 
     def __init__(self, topic: Topic) -> None:
@@ -29,7 +31,11 @@ class Survey:
             self.values = FixSurvey()
         else:
             self.values = (RateSurvey if self.type in RATE_TYPES else ValueSurvey)(self.type)
-        self.rates = {t: RateSurvey(t) for t in topic.source_types[1:] if t in RATE_TYPES}
+        self.rates: dict[str, RateSurvey | InertialSurvey] = {
+            kind: InertialSurvey() if kind == "inertial" else RateSurvey(kind)
+            for kind in topic.source_types[1:]
+            if kind in RATE_TYPES
+        }
         self.stamps, self.delays, self.lags = StampSurvey(), Reservoir(), Reservoir()
         self.frames: Counter[tuple[str, str]] = Counter()
 

@@ -64,6 +64,7 @@ def draw_all(run: Json, curves: Curves) -> dict[str, str]:
         "timelines": _timelines,
         "bands": _bands,
         "sizes": _sizes,
+        "biases": _biases,
         "roles": _roles,
         "methods": _methods,
     }
@@ -183,6 +184,24 @@ def _sizes(run: Json, curves: Curves) -> Figure | None:
         panel.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         panel.yaxis.set_minor_formatter(NullFormatter())
         _over_time(panel, run, curves)
+    return figure
+
+
+def _biases(run: Json, curves: Curves) -> Figure | None:
+    if curves.biases is None:
+        return None
+    figure, seconds = new_figure(0.6 + 1.25 * 3), curves.biases[:, 0]
+    for index, panel in enumerate(figure.subplots(3, 2).T.flat):
+        bias, bound = curves.biases[:, 1 + index], 2.0 * curves.biases[:, 7 + index]
+        panel.fill_between(seconds, bias - bound, bias + bound, color=BAND, linewidth=0)
+        panel.plot(seconds, bias, color=FUSION, linewidth=1.2)
+        # The wide band of the first seconds must not flatten the rest.
+        low, high = np.nanpercentile(bias - bound, 15), np.nanpercentile(bias + bound, 85)
+        margin = max(0.5 * (high - low), 1e-9)
+        panel.set_ylim(low - margin, high + margin)
+        part, unit = ("accelerometer", "m/s²") if index < 3 else ("gyro", "rad/s")
+        panel.set_title(f"{part} {AXES[index % 3]} ({unit})")
+        _over_time(panel, run, curves, index % 3 == 2)
     return figure
 
 

@@ -55,6 +55,8 @@ class Curves:
     """By axis: seconds, the fusion's least and greatest error, and its mean 3σ."""
     roles: dict[str, Array] = field(default_factory=dict)
     """By source: seconds, its share of the information, and of epochs rejected and absent."""
+    biases: Array | None = None
+    """Seconds, the accelerometer's and the gyro's biases, and their six standard deviations."""
 
     def seconds(self, stamps_ns: Stamps | int) -> Array:
         return 1e-9 * (np.asarray(stamps_ns) - self.span[0])
@@ -128,6 +130,15 @@ class Curves:
         absent = np.isin(state, (State.WAITING, State.ALIGNING, State.STALE))
         columns = np.column_stack([share, rejected, absent]).astype(float)
         self.roles[name] = self._binned(fused.series, fused.series.stamps_ns, columns)[:, :4]
+
+    def add_biases(self, fused: Pass) -> None:
+        if fused.biases is None:
+            return
+        stamps_ns = fused.series.stamps_ns
+        known = np.isfinite(fused.biases).all(1) & within(stamps_ns, self.span)
+        if known.any():
+            columns = fused.biases[known].astype(float)
+            self.biases = self._binned(fused.series, stamps_ns[known], columns)[:, :13]
 
     def _drawn_rows(self, series: Series) -> tuple[Stamps, Stamps]:
         """The rows that are drawn, and before which of those the line breaks."""

@@ -26,6 +26,8 @@ from .series import Series
 MOST_POSES = 120_000
 """Kept of one pass, at about 50 MB. An hour at 30 Hz fits."""
 _TIMED_CALLS = 10_000
+_BIASES_AND_VARIANCES = np.r_[0:6, 6:42:7]
+_NO_BIASES = np.full(len(_BIASES_AND_VARIANCES), np.nan).tobytes()
 
 Withheld = Callable[[str, int], bool]
 """Whether the engine is to miss the sample that a source sent with this stamp."""
@@ -35,7 +37,9 @@ Withheld = Callable[[str, int], bool]
 class Pass:
     """`sources` stacks `Estimate.sources`. Every `stride`-th output of the engine is kept.
 
-    `datum` is the one that the fusion used, or empty.
+    `datum` is the one that the fusion used, or empty. `biases` has a row for each pose: the
+    accelerometer's and the gyro's, then their six standard deviations, all NaN where the estimate
+    has none. It is None if no estimate has any.
     """
 
     series: Series
@@ -45,6 +49,7 @@ class Pass:
     status: Status
     findings: list[str]
     datum: tuple[float, ...]
+    biases: NDArray[np.float32] | None = None
 
     @property
     def states(self) -> NDArray[np.float32]:
@@ -101,7 +106,9 @@ def run_pass(
     """Replay up to the end, or to where the clock starts again."""
     replay = _TimedReplay(recording, settings, progress, tf_namespace=tf_namespace)
     engine = replay.timed(smooth, withheld, is_alone)
-    width = POSE_WITH_COVARIANCE + 3 * len(settings.sources)
+    biases_at = POSE_WITH_COVARIANCE + 3 * len(settings.sources)
+    has_biases = any(source.type == "inertial" for source in settings.sources)
+    width = biases_at + has_biases * len(_BIASES_AND_VARIANCES)
     # Text may start its clock at zero, which is then the first epoch.
     stamps, numbers, stride, last_ns, datum = array("q"), array("d"), 1, -1, engine.datum
     for count, estimate in enumerate(replay):
@@ -115,6 +122,9 @@ def run_pass(
             datum = engine.datum
         stamps.append(last_ns)
         numbers.frombytes(estimate.values.tobytes() + estimate.sources.tobytes())
+        if has_biases:
+            own = estimate.biases
+            numbers.frombytes(_NO_BIASES if own is None else own[_BIASES_AND_VARIANCES].tobytes())
         if len(stamps) > MOST_POSES:
             stamps, stride = stamps[::2], 2 * stride
             numbers = array("d", np.reshape(numbers, (-1, width))[::2].tobytes())
@@ -127,13 +137,16 @@ def run_pass(
         # Long dead reckoning outgrows the mark, and its worst poses must still count.
         measured = ~np.isclose(variances, UNMEASURED_VARIANCE, rtol=1e-3)
     track = Track(np.array(stamps, np.int64), matrices_from_values(rows))
+    sources, biases = np.hsplit(rows[:, POSE_WITH_COVARIANCE:], [biases_at - POSE_WITH_COVARIANCE])
+    biases[:, 6:] = np.sqrt(biases[:, 6:].clip(min=0.0))
     return Pass(
         Series(track, measured, covariances * (measured[:, :, None] & measured[:, None, :])),
-        rows[:, POSE_WITH_COVARIANCE:].astype(np.float32).reshape(-1, len(settings.sources), 3),
+        sources.astype(np.float32).reshape(-1, len(settings.sources), 3),
         stride,
         # The median ignores the call that loads a kernel, and those that the system interrupts.
         median(engine.seconds) if engine.seconds else None,
         engine.status(),
         list(replay.findings.values()),
         datum,
+        biases.astype(np.float32) if np.isfinite(biases).any() else None,
     )

@@ -196,6 +196,7 @@ def _curves(
     errors = scorer.over_time(fused.series) if truth else None
     curves.fusion = curves.drawn(fused.series, scorer.alignment, errors)
     curves.add_plan(fused.series, scorer.alignment, errors)
+    curves.add_biases(fused)
     absolute = {source.name for source in settings.sources if not settings.is_relative(source)}
     curves.add_outages(series for name, series in scorer.sources.items() if name in absolute)
     if truth and errors:

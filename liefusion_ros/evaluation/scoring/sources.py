@@ -9,6 +9,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...formats.recording import Recording
 from ...fusion import Sample, Settings, SourceSettings
+from ...fusion.samples import AXES
 from ...fusion.states import TAKING_PART, State
 from ..tracks import Track
 from .alignment import first_alignment
@@ -32,13 +33,21 @@ def alone(settings: Settings, source: SourceSettings) -> Settings:
     """Settings under which the output is this source's own samples, or the sum of its motion.
 
     A source that takes its origin from the others stays in its own world, and a fix stays the
-    antenna's.
+    antenna's. An inertial source counts as its gyro, since unaided its position runs away in
+    seconds. A velocity in the world is summed as that of an antenna which never turns.
     """
     own, mode = replace(source, align="none"), "snapshot"
     if is_placed_by_others(settings, source):
         own = replace(own, origin=source.origin or _NOWHERE)
     if source.type == "navsatfix":
         own = replace(own, mount=_NOWHERE)
+    if source.type == "inertial":
+        own = replace(own, type="gyro")
+    if source.velocity_frame == "world":
+        axes = tuple(axis for axis in source.carried if axis in (source.axes or AXES))
+        own = replace(
+            own, velocity_frame="sensor", mount=_NOWHERE, axes=axes, stddev=source.six_stddevs
+        )
     if is_reckoned(settings, source):
         own, mode = replace(own, role="relative"), "track"
     elif source.name == settings.motion_source:
