@@ -36,6 +36,7 @@ OTHERS = {
     "twist_stamped": VALUES[1:7],
     "odometry_twist": VALUES[1:],
     "gyro": VALUES[1:13],
+    "inertial": VALUES[1:25],
 }
 # Every combination of paddings, and characters of more than one byte.
 FRAMES = [("f" * a, "c" * b) for a in range(9) for b in range(1, 9)] + [("/kärta", "/基")]
@@ -168,6 +169,12 @@ def fill_other(message, source_type, frame, child):
         assign(message.angular_velocity, values[:3])
         message.angular_velocity_covariance = values[3:].copy()
         message.orientation_covariance[0] = message.linear_acceleration_covariance[0] = -1
+    elif source_type == "inertial":
+        assign(message.angular_velocity, values[:3])
+        assign(message.linear_acceleration, values[12:15])
+        message.angular_velocity_covariance = values[3:12].copy()
+        message.linear_acceleration_covariance = values[15:].copy()
+        message.orientation_covariance[0] = -1
     else:
         twist = message.twist if source_type == "twist_stamped" else message.twist.twist
         assign(twist.linear, values[:3])

@@ -10,7 +10,7 @@ from ...formats.messages import MalformedMessage
 from ...formats.recording import Recording, Topic
 from ...fusion.intake.frames import MOST_FRAMES, FrameTree
 from ...fusion.samples import Sample
-from ...fusion.settings import RATE_TYPES, Settings
+from ...fusion.settings import RATE_TYPES, TWIST_TYPES, Settings
 from ..tf import is_static_tf, tf_topics
 from .clocks import LONGEST_DELAY_NS, clock_findings
 from .fixes import FixSurvey
@@ -201,7 +201,12 @@ def _frame_findings(survey: Survey, tree: FrameTree, world: str, base: str) -> I
     fixes = ("set `origin` or `align: first`, or `role: relative` if it drifts", "set `mount`")
     for end, (target, fix) in enumerate(zip((world, base), fixes, strict=True)):
         for frame in dict.fromkeys(pair[end] for pair in survey.frames):
-            if frame and tree.lookup(target, frame, survey.stamps.last_ns) is None:
+            if survey.type in TWIST_TYPES and frame == world:
+                yield (
+                    f"its frame is the world's, '{world}': set `velocity_frame: world`, and "
+                    "`mount` or `sensor_frame` if it is measured away from the base"
+                )
+            elif frame and tree.lookup(target, frame, survey.stamps.last_ns) is None:
                 yield f"TF does not connect '{frame}' to '{target}': {fix}"
     is_sensor = survey.names_its_sensor
     if not survey.topic.is_text and any(not pair[is_sensor] for pair in survey.frames):

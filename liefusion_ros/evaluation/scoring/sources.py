@@ -71,6 +71,8 @@ def placed(
     """The output of `alone`, with what it needs from the fusion."""
     if settings.is_relative(source):
         series = replace(series, covariances=None)
+    if source.velocity_frame == "world":
+        series = replace(series, measured=series.measured & np.isin(AXES, source.carried))
     if is_reckoned(settings, source):
         return series
     if is_placed_by_others(settings, source):
