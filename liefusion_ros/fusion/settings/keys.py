@@ -114,7 +114,7 @@ class SourceSettings:
     accelerometer_noise_density: float = setting(
         "number", 0.0, "Inertial source: the same in m/s²/√Hz.", limits=(0.0, 100.0))
     gyroscope_bias: float = setting(
-        "number", 0.05, "Inertial source: the standard deviation of the bias at switch-on, in "
+        "number", 0.03, "Inertial source: the standard deviation of the bias at switch-on, in "
         "rad/s. The filter estimates the bias.", limits=(0.0, 1.0))
     accelerometer_bias: float = setting(
         "number", 0.2, "Inertial source: the same in m/s².", limits=(0.0, 10.0))
@@ -314,6 +314,11 @@ class Settings:
     @property
     def kept_samples(self) -> int:
         return self.buffer_length * (2 if self.mode == "track" else 1)
+
+    @property
+    def is_inertial(self) -> bool:
+        """Whether a raw IMU drives the prediction."""
+        return any(source.type == "inertial" for source in self.sources)
 
     @property
     def is_dead_reckoning(self) -> bool:

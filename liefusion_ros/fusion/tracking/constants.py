@@ -81,11 +81,13 @@ LARGEST_BIAS = 0.1  # in rad/s: what the bias of a gyro that seems to fail may r
 
 # An inertial source: its accelerometer, then its gyro
 CONSUMER_DENSITIES = (0.01, 5e-4)  # in m/s²/√Hz and rad/s/√Hz
-SCALE_ERRORS = (0.005, 0.005)  # the part of the acceleration and of the rate that is wrong in a √s
+SCALE_ERRORS = (0.003, 0.002)  # the part of the acceleration and of the rate that is wrong in a √s
 RECENT_TIME = 0.05  # for which readings are averaged
 LOOK_TIME = 0.1  # between two looks at gravity and at rest
 USUAL_TIME = 2.0  # over which a reading's size is judged
 UNAIDED_TIME = 60.0  # for which the accelerometer alone may carry the position
+SAME_CLOCK = 0.02  # seconds by which the stamps of two sources on one clock may differ
 REST_ODDS = 3.0  # that a robot whose readings are steady, and which may stand, does
+NEW_BIAS_ODDS = -1.0  # that a failure which ends has changed the biases
 STEADY_PRICE = 0.1  # what a second of perfectly steady motion costs
 REVERSED_ODDS = 1.0  # that a robot which seems to start upside down has a reversed accelerometer

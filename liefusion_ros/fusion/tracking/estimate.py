@@ -48,6 +48,7 @@ from ..kernels.axes import (
 from ..kernels.conventions import UNMEASURED_VARIANCE, store_estimate
 from ..samples import POSE_WITH_COVARIANCE, SOURCE_COLUMNS, TWIST_WITH_COVARIANCE
 from ..states import State
+from .clocks import on_one_clock
 from .constants import REACH
 from .correction import heading_variance, is_live, pose_of
 from .kalman import NUMBERS, Entry, block_of, end_entry, marginal, record_rows
@@ -221,6 +222,7 @@ def _extrapolated(track: Track, h: int, stamp: int) -> tuple[Pose, Sym6, Sym6]:
     """The pose, its covariance in the world and the velocity's, as `predict` would give them."""
     p, seconds = track.covariances[h], 1e-9 * (stamp - track.shared[0]["stamp"])
     pose, of_pose, of_velocity = pose_of(track, h), marginal(p, POSE), marginal(p, VELOCITY)
+    pose, of_pose = on_one_clock(track, h, pose, of_pose)
     if seconds != 0.0:
         twist = coasted(track, h, stamp)
         top, corner = block_of(p, POSE, VELOCITY), block_of(p, POSE + 3, VELOCITY + 3)

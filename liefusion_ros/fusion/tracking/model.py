@@ -92,7 +92,7 @@ def _absolute_axes(settings: Settings) -> list[int]:
 def _expected_axes(settings: Settings) -> int:
     """The axes that are unknown until a source gives them. The others start at the origin."""
     axes = int(np.bitwise_or.reduce([0, *_absolute_axes(settings)]))
-    if any(source.type == "inertial" for source in settings.sources):
+    if settings.is_inertial:
         axes |= TILT
     has_course = any(source.velocity_frame == "world" for source in settings.sources)
     return axes | (YAW if axes & HORIZONTAL or has_course else 0)

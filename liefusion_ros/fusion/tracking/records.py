@@ -176,6 +176,7 @@ READINGS = np.dtype(
         ("recent", "f8", 6),  # the mean of the last readings
         ("usual", "f8", 2),  # the sizes of the force and of the rate, over some seconds
         ("peaks", "f8", 6),  # in the sensor's axes
+        ("peak_counts", "i8", 6),
         ("clipped_since", "i8"),
         ("too_fast_for", "f8"),
         ("has_force", "i8"),

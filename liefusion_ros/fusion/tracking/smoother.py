@@ -21,10 +21,11 @@ from ..kernels.conventions import UNMEASURED_VARIANCE
 from ..poses import matrices_from_values
 from ..samples import POSE_ONLY, Estimate
 from ..stamps import LATEST_NS, SECOND_NS
+from .clocks import chance_of_one_clock
 from .correction import loosen
 from .estimate import TWIST, WIDENED
 from .model import start_afresh
-from .records import EVENT, NONE, Cause
+from .records import EVENT, NONE, Cause, Kind
 from .sensors.placing import HEADING_VARIANCE
 from .sequence import Stop
 from .smoothing import empty_backward
@@ -44,6 +45,8 @@ class _History(NamedTuple):
 
     hypothesis: Record
     events: Record
+    delays: list[int]
+    """The blocks of those that have proved to be zero."""
 
 
 class _Run:
@@ -124,7 +127,12 @@ class Smoother(Tracker):
             events = track.events[chain[-2::-1]]
             # The script begins with the first heading, so it need not look for it.
             is_start = (events["cause"] == Cause.TURNED) & (events["axes"] == YAW)
-            histories.append(_History(hypotheses[h].copy(), events[~is_start]))
+            delays = [
+                int(model["delay_block"])
+                for index, model in enumerate(track.models)
+                if model["kind"] == Kind.POSE and chance_of_one_clock(track, h, index) > 0.5
+            ]
+            histories.append(_History(hypotheses[h].copy(), events[~is_start], delays))
         return [h for h in histories if h.hypothesis["log_weight"] > np.log(_LIGHTEST_RIVAL)]
 
     def _smooth(self, history: _History, epochs: list[int], heading_ns: int) -> _Run:
@@ -147,6 +155,7 @@ class Smoother(Tracker):
         run, width = _Run(epochs, self._width), self._track.slope.shape[1]
         self._bind(events=history.events, tape=aligned_zeros((0, width)))
         self._start(history.hypothesis)
+        self._track.covariances[0, history.delays, history.delays] = 0.0
         stretches, done = [], 0
         while done < len(epochs):
             stretches.append((self._saved(), done))

@@ -43,7 +43,7 @@ class Tracker:
         self._schedule = schedule_for(settings)
         self._trigger = next((s for s in sources if s.name == settings.trigger), None)
         self._biases = REPORTS + SOURCE_COLUMNS * len(sources)
-        self._is_inertial = bool(self._track.fusion[0]["inertial"] != NONE)
+        self._is_inertial = settings.is_inertial
         self._width = self._biases + BIASES * self._is_inertial
         self._counts_before = np.zeros((len(sources), 2), int)
         self.progress = Progress()

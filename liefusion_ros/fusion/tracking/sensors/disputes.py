@@ -77,7 +77,7 @@ def judge(
     count, spread = count_axes(mask), log_spread(track, mask) if chi_square < inf else 0.0
     spread = share_of(track, index) * (spread + 0.5 * count * log(noise))
     if is_parent and track.models[index]["learns_white"]:
-        learn_white(track, h, index, number)
+        learn_white(track, h, index, number, chi_square)
     if is_parent and track.fusion[0]["thresholds"][count] < inf:
         hypothesis["evidence"] = -spread - cost_of_any_size(track, index, chi_square, count)
         _doubt(track, h, index, number, chi_square)

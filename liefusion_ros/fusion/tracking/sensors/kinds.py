@@ -33,7 +33,7 @@ def describe(
     recovery_time = max(map(_recovery_time, rivals or absolute), default=_RECOVERY_TIME)
     model["recovery_rate"] = TRUST / recovery_time
     if not is_relative:
-        return pose.describe(model, source, axes, constants, len(absolute) < len(settings.sources))
+        return pose.describe(model, source, axes, constants, settings)
     if source.velocity_frame == "world":
         return velocity.describe(model, source, axes, constants)
     model["recovery_rate"] *= constants.failure_price

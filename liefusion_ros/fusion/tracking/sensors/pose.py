@@ -13,9 +13,9 @@ from ....core.kernels.blocks import EYE, ZERO3, hat, load_vector, subtract
 from ....core.kernels.compiler import kernel
 from ....core.kernels.poses import IDENTITY_POSE, Pose, load_pose
 from ....core.kernels.symmetric import ZERO6, Map6, Vec6, add6
-from ...kernels.axes import ALL_AXES, Record, choose, count_axes
+from ...kernels.axes import ALL_AXES, POSITION, Record, choose, count_axes
 from ...kernels.residuals import Measurement, linearised
-from ...settings import SourceSettings
+from ...settings import Settings, SourceSettings
 from ..algebra import clear
 from ..constants import Constants
 from ..correction import sensed
@@ -44,8 +44,9 @@ _MOST_WHITE = 1e8
 
 
 def describe(
-    model: Record, source: SourceSettings, axes: int, c: Constants, has_motion: bool
+    model: Record, source: SourceSettings, axes: int, c: Constants, settings: Settings
 ) -> dict[str, Block]:
+    has_motion = any(map(settings.is_relative, settings.sources))
     model["kind"], model["correlation_time"] = Kind.POSE, source.correlation_time
     model["evidence_time"], model["learns_white"] = c.evidence_time, not source.white_fraction
     if not source.correlation_time:
@@ -54,6 +55,10 @@ def describe(
         model["variances"] = source.white_fraction, 0.0, 1.0 - source.white_fraction
         # Samples weigh as one for fear of a correlation that the model lacks.
         model["evidence_time"] *= max(1.0 - source.white_fraction, 0.1)
+    elif settings.is_inertial:
+        # An accelerometer sees the passing error too, so the one state has to stand for both.
+        model["variances"] = c.fix_white, c.fix_passing, c.fix_slow
+        model["correlation_time"] = sqrt(source.correlation_time * c.passing_time)
     elif source.type == "navsatfix":
         model["variances"] = c.fix_white, c.fix_passing, c.fix_slow
     else:
@@ -169,10 +174,11 @@ def set_noise(track: Track, index: int, row: Record, factor: float) -> None:
 
 
 @kernel
-def learn_white(track: Track, h: int, index: int, number: int) -> None:
+def learn_white(track: Track, h: int, index: int, number: int, chi_square: float) -> None:
     """White noise makes each change of the error undo the one before, which no drift does.
 
-    Its estimate follows the median of that product, so outliers do not count.
+    Its estimate follows the median of that product, so outliers do not count. An inertial filter
+    that overshoots undoes its changes too, so there the sample's χ² must be large as well.
     """
     part, undone = track.parts[h, index, number], 0.0
     for axis in range(6):
@@ -182,6 +188,8 @@ def learn_white(track: Track, h: int, index: int, number: int) -> None:
             part["change"][axis] = change
     white, _, _ = variances_of(track, h, index, number)
     is_low = undone > _MEDIAN_UNDONE * white
+    if track.hypotheses[h]["driven"] & POSITION:
+        is_low = is_low and chi_square > _MEDIAN_UNDONE * count_axes(int(part["mask"]))
     part["white"] = min(white * exp(_LEARNING_RATE if is_low else -_LEARNING_RATE), _MOST_WHITE)
 
 

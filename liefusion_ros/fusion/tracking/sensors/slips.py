@@ -22,6 +22,7 @@ from ..constants import (
     LEAST_SPEED,
     MISSED_TRAVEL,
     MISSED_TURN,
+    NEW_BIAS_ODDS,
     REVIEW_TIME,
     UNFORESEEN,
 )
@@ -174,6 +175,9 @@ def review_motion(track: Track, h: int, suspect: int, number: int) -> None:
     chance = review_failure(track, h, suspect, number, 1.0) if failing else 0.0
     if chance:
         branch(track, h, log(chance), Cause.RECOVERED.value, suspect, failing, 0.0, 0.0)
+        if suspect == track.fusion[0]["inertial"]:
+            odds = log(chance) + NEW_BIAS_ODDS
+            branch(track, h, odds, Cause.RECOVERED.value, suspect, failing, 1.0, 0.0)
         for axes in (ROTATION, HEIGHT):
             if (
                 failing & axes
@@ -193,6 +197,8 @@ def explain_motion(track: Track, h: int, cause: int) -> None:
     if cause == Cause.RECOVERED:
         part["failing"] &= ~axes
         part["failing"] *= part["failing"] != _IS_GRAVE
+        if event["sizes"][0]:
+            failure.renew_biases(track, h, axes)
         return
     if suspect == track.fusion[0]["inertial"]:
         failure.explain(track, h, axes, event["sizes"][0])

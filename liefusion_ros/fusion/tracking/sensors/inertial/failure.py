@@ -34,8 +34,8 @@ def accuse(track: Track, h: int, disputed: int, odds: float, seconds: float) -> 
 
 @kernel
 def explain(track: Track, h: int, axes: int, seconds: float) -> None:
-    """It has been wrong for the last `seconds`, and the biases may have taken that in."""
-    hypothesis, first, is_grave = track.hypotheses[h], bias_block(track), axes & ROTATION
+    """It has been wrong for the last `seconds`."""
+    hypothesis, is_grave = track.hypotheses[h], axes & ROTATION
     if axes:
         blame(track, h, int(track.fusion[0]["inertial"]), 0, axes)
     if is_grave:
@@ -48,5 +48,15 @@ def explain(track: Track, h: int, axes: int, seconds: float) -> None:
             accelerate(track, h, axis, factor * acceleration_density(track, h, axis), seconds)
     angle = GRAVE * LARGEST_BIAS * seconds if is_grave else 0.1 * LARGEST_BIAS * seconds
     loosen(track, h, ROTATION, 0.0, angle**2)
-    for i in range(first, first + (3 if axes == POSITION else 6)):
-        track.covariances[h, i, i] += factor * track.first_variances[i]
+    if not axes:
+        renew_biases(track, h, ALL_AXES)
+
+
+@kernel
+def renew_biases(track: Track, h: int, axes: int) -> None:
+    """A failure may have changed those of these axes, or their estimates may have taken it in."""
+    first = bias_block(track)
+    for axis in range(6):
+        if axes >> axis & 1:
+            i = first + axis
+            track.covariances[h, i, i] += GRAVE**2 * track.first_variances[i]

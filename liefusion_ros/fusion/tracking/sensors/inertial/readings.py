@@ -27,6 +27,7 @@ _FASTEST_SPIN = 0.2  # the part of its range at which a gyro may stay for second
 _LIGHTEST, _HEAVIEST = 0.5, 4.0  # times gravity: the force that a robot may feel for seconds
 _ABOUT_ONE = 0.25
 _LEAST_LIMITS = (10.0, 0.5)  # in m/s² and rad/s: no sensor saturates below these
+_CLIPPED = 4  # readings at one peak: a coarse sensor repeats a peak by chance too
 _EXCESS = 0.5  # the part of its limit by which a saturated reading may be wrong
 
 
@@ -54,7 +55,7 @@ def read(track: Track, index: int, row: Record, previous: Record) -> None:
     _measure_noise(track, row)
     heard["fault"] = _fault_of_force(track, row, age)
     readings["has_force"] = not heard["fault"] and age >= LOOK_TIME
-    if _allow_for_saturation(track, row, previous):
+    if _allow_for_saturation(track, heard, row):
         heard["fault"] = heard["fault"] or Fault.SATURATED.value
     readings["is_ahead"] = True
     readings["held_until"] = stamp + int(1e9 * max(_HELD_TIME, _HELD_PERIODS * readings["period"]))
@@ -141,8 +142,8 @@ def _fault_of_force(track: Track, row: Record, age: float) -> int:
 
 
 @kernel
-def _allow_for_saturation(track: Track, row: Record, previous: Record) -> bool:
-    """A reading is clipped if it stays at the largest value that its axis has ever had.
+def _allow_for_saturation(track: Track, heard: Record, row: Record) -> bool:
+    """A reading is clipped if it keeps meeting the largest value that its axis has ever had.
 
     Its error lasts as long as the clipping, so the noise grows with that time.
     """
@@ -150,13 +151,15 @@ def _allow_for_saturation(track: Track, row: Record, previous: Record) -> bool:
     lasted = 1e-9 * (row["stamp"] - readings["clipped_since"])
     for axis in range(6):
         half, size = axis // 3, abs(row["rates"][axis])
-        is_stuck = row["rates"][axis] == previous["rates"][axis] and size >= readings["peaks"][axis]
-        has_varied = readings["vibration"][axis] > 0.0 and row["stamp"] != previous["stamp"]
-        if is_stuck and has_varied and size > _LEAST_LIMITS[half]:
+        if size > readings["peaks"][axis]:
+            readings["peaks"][axis], readings["peak_counts"][axis] = size, 0
+        if size < max(readings["peaks"][axis], _LEAST_LIMITS[half]):
+            continue
+        readings["peak_counts"][axis] += 1
+        if readings["peak_counts"][axis] >= _CLIPPED and heard["novelties"]:
             is_clipped = True
             for other in range(3 * half, 3 * half + 3):
                 readings["noise"][other] += 2.0 * lasted * (_EXCESS * size) ** 2
-        readings["peaks"][axis] = max(readings["peaks"][axis], size)
     if not is_clipped:
-        readings["clipped_since"] = previous["stamp"]
+        readings["clipped_since"] = row["stamp"]
     return is_clipped
