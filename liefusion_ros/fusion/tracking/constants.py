@@ -88,6 +88,6 @@ USUAL_TIME = 2.0  # over which a reading's size is judged
 UNAIDED_TIME = 60.0  # for which the accelerometer alone may carry the position
 SAME_CLOCK = 0.02  # seconds by which the stamps of two sources on one clock may differ
 REST_ODDS = 3.0  # that a robot whose readings are steady, and which may stand, does
-NEW_BIAS_ODDS = -1.0  # that a failure which ends has changed the biases
+KNOCK_ANGLE = 0.02  # by which a knock may leave the rotation wrong
 STEADY_PRICE = 0.1  # what a second of perfectly steady motion costs
 REVERSED_ODDS = 1.0  # that a robot which seems to start upside down has a reversed accelerometer

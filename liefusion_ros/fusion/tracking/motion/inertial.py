@@ -34,7 +34,7 @@ from ..correction import up_of, velocity_of
 from ..kalman import transition
 from ..maps import load_twist, moved, put_block
 from ..records import NONE, POSE, VELOCITY, Track
-from .smooth import accelerate, acceleration_density, coasted, fade, travel
+from .smooth import accelerate, acceleration_density, coast, travel
 
 
 @kernel
@@ -80,13 +80,11 @@ def predict(track: Track, h: int, stamp: int) -> None:
     if readings["is_ahead"]:
         more_force, more_rate = load_twist(readings["change"], 0)
     half = 0.5e-9 * (stamp - readings["stamp"])
-    shift, turn = coasted(track, h, stamp)
-    turn = add(turn, scale(half, more_rate))
-    fade(track, h, stamp)
     if not hypothesis["driven"] & POSITION:
-        travel(track, h, stamp, (shift, turn))
+        coast(track, h, stamp, scale(half, more_rate))
         return
 
+    turn = add(scale(seconds, load_vector(track.means[h], VELOCITY + 3)), scale(half, more_rate))
     impulse = add(scale(seconds, subtract(force, more_force)), scale(half, more_force))
     impulse = scale(hypothesis["polarity"], impulse)
     impulse = subtract(impulse, cross(more_rate, load_vector(readings["arm"], 0)))

@@ -4,16 +4,27 @@ from __future__ import annotations
 
 from math import exp
 
-from ....core.kernels.blocks import load_vector, scale
+from ....core.kernels.blocks import (
+    ZERO3,
+    Vec3,
+    add,
+    apply,
+    hat,
+    load_vector,
+    scale,
+    store_vector,
+    times,
+    transpose,
+)
 from ....core.kernels.codes import JAC
 from ....core.kernels.compiler import kernel
 from ....core.kernels.poses import IDENTITY_POSE, load_pose, store_pose
 from ....core.kernels.symmetric import Vec6
-from ...kernels.axes import HORIZONTAL
+from ...kernels.axes import HORIZONTAL, POSITION
 from ..constants import AGILITY
-from ..correction import pose_block
+from ..correction import pose_block, reckoned, velocity_of
 from ..kalman import transition
-from ..maps import after, inverse_adjoint, jacobian, moved, put_map
+from ..maps import after, inverse_adjoint, jacobian, moved, put_block, put_map
 from ..records import NONE, VELOCITY, Track
 
 UNKNOWN_VELOCITY = (30.0, 3.0)
@@ -25,9 +36,36 @@ _LONGEST_DRIVE = 60.0  # seconds for which the robot may have kept such a veloci
 @kernel
 def predict(track: Track, h: int, stamp: int) -> None:
     """Move hypothesis `h` from the belief's stamp to `stamp`."""
-    twist = coasted(track, h, stamp)
-    fade(track, h, stamp)
-    travel(track, h, stamp, twist)
+    coast(track, h, stamp, ZERO3)
+
+
+@kernel
+def coast(track: Track, h: int, stamp: int, more_turn: Vec3) -> None:
+    """A robot that has only an inertial source to tell its heading need not move where it points.
+
+    So it keeps its velocity in the world, and any other robot keeps that in the body.
+    """
+    is_free = track.fusion[0]["inertial"] != NONE and not reckoned(track) & HORIZONTAL
+    half = 0.5 * min(1e-9 * (stamp - track.shared[0]["stamp"]), _LONGEST_DRIVE)
+    turn = add(coasted(track, h, stamp)[1], more_turn)
+    if is_free:
+        _turn_velocity(track, h, scale(0.5, turn), half)
+    shift, _ = coasted(track, h, stamp)
+    _fade(track, h, stamp)
+    travel(track, h, stamp, (shift, turn))
+    if is_free:
+        _turn_velocity(track, h, scale(0.5, turn), half)
+
+
+@kernel
+def _turn_velocity(track: Track, h: int, turn: Vec3, seconds: float) -> None:
+    if track.shared[0]["moving"] & POSITION:
+        back = transpose(moved(IDENTITY_POSE, (ZERO3, turn)).rotation)
+        velocity = apply(back, velocity_of(track, h))
+        store_vector(track.means[h], VELOCITY, velocity)
+        put_block(track.slope, 0, VELOCITY, back)
+        put_block(track.slope, 0, VELOCITY + 3, times(seconds, hat(velocity)))
+        transition(track, h, VELOCITY, 3)
 
 
 @kernel
@@ -122,7 +160,7 @@ def _stale(track: Track, h: int, half: int, stamp: int) -> float:
 
 
 @kernel
-def fade(track: Track, h: int, stamp: int) -> None:
+def _fade(track: Track, h: int, stamp: int) -> None:
     """Let a stale velocity fade, and admit that the robot may have kept it."""
     lost, mean = track.hypotheses[h]["lost_velocity"], track.means[h]
     for half in range(2):

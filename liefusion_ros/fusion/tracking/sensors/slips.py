@@ -22,7 +22,6 @@ from ..constants import (
     LEAST_SPEED,
     MISSED_TRAVEL,
     MISSED_TURN,
-    NEW_BIAS_ODDS,
     REVIEW_TIME,
     UNFORESEEN,
 )
@@ -108,7 +107,7 @@ def accuse_motion(
                 branch(track, h, against, cause, suspect, own | grave, a + pulled, b + turned)
                 break
             against += GRAVE_ODDS
-    failure.accuse(track, h, disputed, odds, seconds)
+    failure.accuse(track, h, odds, seconds)
     free = disputed & track.shared[0]["moving"] & ~sensed(track, h)
     if free & ~track.parts[h, motion, 1]["failing"]:
         branch(track, h, odds, Cause.FAILING.value, motion, free, seconds, 0.0)
@@ -165,7 +164,7 @@ def _accuse_each_other(track: Track, h: int, disputed: int, a: float, b: float) 
         chance = constants["failure_rate"] * REVIEW_TIME
         odds = log(chance / track.models[suspect]["reliability"]) + min(abruptness, ABRUPT)
         branch(track, h, odds, Cause.FAILING.value, suspect, own, a, b)
-    failure.accuse(track, h, disputed, log(constants["failure_rate"] * REVIEW_TIME), REVIEW_TIME)
+    failure.accuse(track, h, log(constants["failure_rate"] * REVIEW_TIME), REVIEW_TIME)
 
 
 @kernel
@@ -175,9 +174,6 @@ def review_motion(track: Track, h: int, suspect: int, number: int) -> None:
     chance = review_failure(track, h, suspect, number, 1.0) if failing else 0.0
     if chance:
         branch(track, h, log(chance), Cause.RECOVERED.value, suspect, failing, 0.0, 0.0)
-        if suspect == track.fusion[0]["inertial"]:
-            odds = log(chance) + NEW_BIAS_ODDS
-            branch(track, h, odds, Cause.RECOVERED.value, suspect, failing, 1.0, 0.0)
         for axes in (ROTATION, HEIGHT):
             if (
                 failing & axes
@@ -197,11 +193,9 @@ def explain_motion(track: Track, h: int, cause: int) -> None:
     if cause == Cause.RECOVERED:
         part["failing"] &= ~axes
         part["failing"] *= part["failing"] != _IS_GRAVE
-        if event["sizes"][0]:
-            failure.renew_biases(track, h, axes)
         return
     if suspect == track.fusion[0]["inertial"]:
-        failure.explain(track, h, axes, event["sizes"][0])
+        failure.explain(track, h, axes, event["sizes"][0], event["sizes"][1] > 0.0)
         return
     blame(track, h, suspect, number, axes)
     if number:

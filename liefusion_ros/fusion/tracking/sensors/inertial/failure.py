@@ -1,12 +1,15 @@
-"""How an inertial source fails: its accelerometer alone, or all of it. Smooth motion takes over."""
+"""How an inertial source fails: by a knock that it missed, by new biases, or wholly for a while.
+
+Its gyro is not believed without its accelerometer, since nothing else may be there to check it.
+"""
 
 from __future__ import annotations
 
 from math import log
 
 from .....core.kernels.compiler import kernel
-from ....kernels.axes import ALL_AXES, POSITION, ROTATION
-from ...constants import GRAVE, GRAVE_ODDS, LARGEST_BIAS, REVIEW_TIME
+from ....kernels.axes import ALL_AXES, ROTATION
+from ...constants import GRAVE, GRAVE_ODDS, KNOCK_ANGLE, LARGEST_BIAS, REVIEW_TIME
 from ...correction import loosen
 from ...mixture import blame, branch
 from ...motion.inertial import bias_block, release
@@ -15,48 +18,33 @@ from ...records import Cause, Track
 
 
 @kernel
-def accuse(track: Track, h: int, disputed: int, odds: float, seconds: float) -> None:
-    """Another source has disagreed on these axes after `seconds`. An event with no axes wakes."""
-    hypothesis, index = track.hypotheses[h], int(track.fusion[0]["inertial"])
-    driven, cause = hypothesis["driven"], Cause.FAILING.value
-    if not driven:
+def accuse(track: Track, h: int, odds: float, seconds: float) -> None:
+    """Another source has disagreed after `seconds`. Only a lasting failure's event has axes."""
+    index, cause = int(track.fusion[0]["inertial"]), Cause.FAILING.value
+    if not track.hypotheses[h]["driven"]:
         return
-    seconds = max(seconds, REVIEW_TIME)
-    if hypothesis["is_resting"]:
-        branch(track, h, odds, cause, index, 0, seconds, 0.0)
-    odds -= log(track.models[index]["reliability"])
-    if driven & disputed & POSITION:
-        branch(track, h, odds, cause, index, POSITION, seconds, 0.0)
-    if driven & disputed or track.parts[h, index, 0]["failing"]:
-        odds += 0.0 if disputed & ROTATION else GRAVE_ODDS
-        branch(track, h, odds, cause, index, ALL_AXES, seconds, 0.0)
+    seconds, odds = max(seconds, REVIEW_TIME), odds - log(track.models[index]["reliability"])
+    branch(track, h, odds, cause, index, 0, seconds, 0.0)
+    branch(track, h, odds + GRAVE_ODDS, cause, index, 0, seconds, 1.0)
+    branch(track, h, odds + GRAVE_ODDS, cause, index, ALL_AXES, seconds, 0.0)
 
 
 @kernel
-def explain(track: Track, h: int, axes: int, seconds: float) -> None:
-    """It has been wrong for the last `seconds`."""
-    hypothesis, is_grave = track.hypotheses[h], axes & ROTATION
+def explain(track: Track, h: int, axes: int, seconds: float, has_new_biases: bool) -> None:
+    """It has been wrong for the last `seconds`. Or it was right, and the robot did not rest."""
+    hypothesis, first, is_grave = track.hypotheses[h], bias_block(track), axes or has_new_biases
+    if has_new_biases or hypothesis["is_resting"]:
+        for i in range(6):
+            largest = LARGEST_BIAS * (track.fusion[0]["gravity"] if i < 3 else 1.0)
+            variance = largest**2 if has_new_biases else track.first_variances[first + i]
+            track.covariances[h, first + i, first + i] += variance
+    hypothesis["is_resting"] = False
     if axes:
         blame(track, h, int(track.fusion[0]["inertial"]), 0, axes)
-    if is_grave:
         release(track, h)
-    hypothesis["is_resting"] = False
-    hypothesis["driven"] &= ~axes
-    factor = GRAVE**2 if is_grave else 1.0
     for axis in range(3):
         if track.shared[0]["moving"] >> axis & 1:
-            accelerate(track, h, axis, factor * acceleration_density(track, h, axis), seconds)
-    angle = GRAVE * LARGEST_BIAS * seconds if is_grave else 0.1 * LARGEST_BIAS * seconds
-    loosen(track, h, ROTATION, 0.0, angle**2)
-    if not axes:
-        renew_biases(track, h, ALL_AXES)
-
-
-@kernel
-def renew_biases(track: Track, h: int, axes: int) -> None:
-    """A failure may have changed those of these axes, or their estimates may have taken it in."""
-    first = bias_block(track)
-    for axis in range(6):
-        if axes >> axis & 1:
-            i = first + axis
-            track.covariances[h, i, i] += GRAVE**2 * track.first_variances[i]
+            density = acceleration_density(track, h, axis) * (GRAVE**2 if is_grave else 1.0)
+            accelerate(track, h, axis, density, seconds)
+    angle = GRAVE * LARGEST_BIAS * seconds if is_grave else KNOCK_ANGLE
+    loosen(track, h, ROTATION, 0.0, min(angle, 1.0) ** 2)

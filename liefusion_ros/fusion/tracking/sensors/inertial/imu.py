@@ -72,10 +72,10 @@ def update(track: Track, h: int, index: int) -> None:
             explain_motion(track, h, cause)
     if is_parent and part["failing"]:
         review_motion(track, h, index, 0)
-    if readings["stamp"] != stamp or part["failing"] & ROTATION:
+    if readings["stamp"] != stamp or part["failing"]:
         return
 
-    has_force = readings["has_force"] and not part["failing"]
+    has_force = readings["has_force"]
     is_look = has_force and readings["looked_at"] == stamp
     if hypothesis["is_resting"] and not (has_force and readings["quiet_since"]):
         rest.end(track, h)
