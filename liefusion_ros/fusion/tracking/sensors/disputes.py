@@ -160,7 +160,10 @@ def _impatience(track: Track, h: int, index: int, number: int) -> float:
     if count_witnesses(track, h, index, int(part["failing"])) or _has_path(track, h, index, number):
         return HELD_PRICE
     seconds = 1e-9 * (track.shared[0]["stamp"] - part["blamed_at"])
-    return float(max(1.0, seconds * track.models[index]["recovery_rate"] / TRUST) ** 2)
+    used = float(seconds * track.models[index]["recovery_rate"] / TRUST)
+    if used < 1.0 and track.hypotheses[h]["driven"] & POSITION:
+        return HELD_PRICE  # The accelerometer has felt no such move.
+    return max(1.0, used) ** 2
 
 
 @kernel

@@ -55,12 +55,13 @@ def describe(
         model["variances"] = source.white_fraction, 0.0, 1.0 - source.white_fraction
         # Samples weigh as one for fear of a correlation that the model lacks.
         model["evidence_time"] *= max(1.0 - source.white_fraction, 0.1)
+    elif settings.is_inertial:
+        # An accelerometer sees the passing error too, so the one state has to hold both.
+        model["variances"] = c.fix_white, c.fix_passing, c.fix_slow + c.fix_passing
+        if source.type != "navsatfix":
+            model["correlation_time"] = sqrt(source.correlation_time * c.passing_time)
     elif source.type == "navsatfix":
         model["variances"] = c.fix_white, c.fix_passing, c.fix_slow
-    elif settings.is_inertial:
-        # An accelerometer sees a localiser's passing error too, so one state stands for both.
-        model["variances"] = c.fix_white, c.fix_passing, c.fix_slow
-        model["correlation_time"] = sqrt(source.correlation_time * c.passing_time)
     else:
         model["variances"] = c.pose_white, c.pose_passing, c.pose_slow
     first = max((axes & -axes).bit_length() - 1, 0)

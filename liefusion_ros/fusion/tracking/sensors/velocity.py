@@ -52,6 +52,7 @@ from .slips import explain_motion
 _VARIANCES = (0.3, 0.2, 0.2)  # white, passing and slow, in multiples of the reported one
 _CORRELATION_TIME = 3.0
 _DELAY_STDDEV = 0.1  # seconds: a receiver filters its velocity
+_FAILING = 2.0  # the χ² an axis at which a failing sample is priced
 _MOST_PASSES = 6
 _SETTLED = 1e-4  # the square of a turn, in radians
 
@@ -98,6 +99,9 @@ def update(track: Track, h: int, index: int, row: Record) -> None:
     _note_verdict(track, h, index)
 
     if part["failing"]:
+        # Its changes may be as wrong as its values, so they favour no hypothesis that follows it.
+        flat = -cost_of_any_size(track, index, _FAILING * count, count)
+        hypothesis["evidence"] = max(hypothesis["evidence"], flat)
         block = int(track.models[index]["slow_block"])
         error = add(load_vector(track.means[h], block), load_vector(part["innovation"], 0))
         follow_error(track, h, index, 0)

@@ -35,7 +35,7 @@ def explain(track: Track, h: int, axes: int, seconds: float, has_new_biases: boo
     hypothesis, first, is_grave = track.hypotheses[h], bias_block(track), axes or has_new_biases
     if has_new_biases or hypothesis["is_resting"]:
         for i in range(6):
-            largest = LARGEST_BIAS * (track.fusion[0]["gravity"] if i < 3 else 1.0)
+            largest = GRAVE * LARGEST_BIAS * (track.fusion[0]["gravity"] if i < 3 else 1.0)
             variance = largest**2 if has_new_biases else track.first_variances[first + i]
             track.covariances[h, first + i, first + i] += variance
     hypothesis["is_resting"] = False
