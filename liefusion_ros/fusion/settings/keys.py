@@ -122,7 +122,7 @@ class SourceSettings:
         "number", 5e-5, "Inertial source: how fast the bias wanders, in rad/s²/√Hz.",
         limits=(0.0, 1.0))
     accelerometer_random_walk: float = setting(
-        "number", 2e-3, "Inertial source: the same in m/s³/√Hz.", limits=(0.0, 10.0))
+        "number", 1e-3, "Inertial source: the same in m/s³/√Hz.", limits=(0.0, 10.0))
     gyroscope_range: float = setting(
         "number", 35.0, "Inertial source: the largest rate that it can measure, in rad/s. The "
         "default is 2000°/s. A reading beyond it is taken to be in degrees.", limits=(0.1, 1e4))

@@ -79,9 +79,10 @@ ABRUPT = 2.0  # the most log odds that a sudden change of velocity adds against 
 GYRO_RELIABILITY = 3.0  # wheels skid this many times more often than gyros hang
 LARGEST_BIAS = 0.1  # in rad/s: what the bias of a gyro that seems to fail may really be
 
-# An inertial source: its accelerometer, then its gyro
+# An inertial source
 CONSUMER_DENSITIES = (0.01, 5e-4)  # in m/s²/√Hz and rad/s/√Hz
-SCALE_ERRORS = (0.003, 0.002)  # the part of the acceleration and of the rate that is wrong in a √s
+SCALE_ERROR = 0.0015  # the part of a consumer gyro's rate that is wrong in a √s
+INERTIAL_RELIABILITY = 10.0  # wheels skid this many times more often than it fails
 RECENT_TIME = 0.05  # for which readings are averaged
 LOOK_TIME = 0.1  # between two looks at gravity and at rest
 USUAL_TIME = 2.0  # over which a reading's size is judged

@@ -81,9 +81,9 @@ FUSION = np.dtype(
         ("gravity", "f8"),
         # Of that source: its accelerometer's, then its gyro's
         ("densities", "f8", 2),
-        ("scale_errors", "f8", 2),
         ("takes_reported", "i8", 2),
         ("walks", "f8", 2),
+        ("scale_error", "f8"),
         ("largest_rate", "f8"),
     ]
 )

@@ -49,8 +49,6 @@ from .placing import find_heading, turn_by
 from .pose import age_error, follow_error, renew_error, set_noise, variances_of
 from .slips import explain_motion
 
-_VARIANCES = (0.3, 0.2, 0.2)  # white, passing and slow, in multiples of the reported one
-_CORRELATION_TIME = 3.0
 _DELAY_STDDEV = 0.1  # seconds: a receiver filters its velocity
 _FAILING = 2.0  # the χ² an axis at which a failing sample is priced
 _MOST_PASSES = 6
@@ -58,9 +56,9 @@ _SETTLED = 1e-4  # the square of a turn, in radians
 
 
 def describe(model: Record, source: SourceSettings, axes: int, c: Constants) -> dict[str, Block]:
-    model["kind"], model["correlation_time"] = Kind.VELOCITY, _CORRELATION_TIME
+    model["kind"], model["correlation_time"] = Kind.VELOCITY, c.passing_time
     model["evidence_time"], model["learns_white"] = c.evidence_time, True
-    model["variances"] = _VARIANCES
+    model["variances"] = c.fix_white, c.fix_passing, c.fix_slow
     return {"slow": Block(3), "delay": estimated(_DELAY_STDDEV, True)}
 
 

@@ -8,7 +8,7 @@ from ....kernels.axes import ALL_AXES, HORIZONTAL, POSITION, ROTATION, TILT, YAW
 from ....settings import Settings, SourceSettings
 from ....states import State
 from ... import constants as chosen
-from ...constants import GYRO_RELIABILITY, LOOK_TIME, UNAIDED_TIME
+from ...constants import LOOK_TIME, UNAIDED_TIME
 from ...kalman import transition
 from ...maps import put_block
 from ...mixture import has_event, take_event
@@ -21,7 +21,7 @@ from . import gravity, rest
 
 
 def describe(model: Record, source: SourceSettings) -> dict[str, Block]:
-    model["kind"], model["reliability"] = Kind.INERTIAL, GYRO_RELIABILITY
+    model["kind"], model["reliability"] = Kind.INERTIAL, chosen.INERTIAL_RELIABILITY
     return {
         "force_bias": Block(3, source.accelerometer_bias),
         "bias": Block(3, source.gyroscope_bias),
@@ -35,11 +35,11 @@ def configure(fusion: Record, settings: Settings) -> None:
             continue
         fusion["inertial"], fusion["largest_rate"] = index, source.gyroscope_range
         fusion["walks"] = source.accelerometer_random_walk, source.gyroscope_random_walk
+        fusion["scale_error"] = 0.0 if source.gyroscope_noise_density else chosen.SCALE_ERROR
         for half, given in enumerate(
             (source.accelerometer_noise_density, source.gyroscope_noise_density)
         ):
             fusion["densities"][half] = given or chosen.CONSUMER_DENSITIES[half]
-            fusion["scale_errors"][half] = 0.0 if given else chosen.SCALE_ERRORS[half]
             fusion["takes_reported"][half] = not given
 
 

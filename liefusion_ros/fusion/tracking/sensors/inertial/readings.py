@@ -94,20 +94,20 @@ def _take(readings: Record, row: Record, seconds: float, age: float) -> None:
 
 @kernel
 def _measure_noise(track: Track, row: Record) -> None:
-    """The largest of the configured, the reported and the measured, and the errors of scale."""
+    """The largest of the configured, the reported and the measured, and a gyro's error of scale."""
     readings, fusion, covariance = track.readings[0], track.fusion[0], row["covariance"]
-    rotation = load_pose(row["mount"], 0).rotation
+    rotation, rate = load_pose(row["mount"], 0).rotation, load_vector(readings["recent"], 3)
     for half in range(2):
-        first, recent = 21 * half, load_vector(readings["recent"], 3 * half)
+        first = 21 * half
         own = float(covariance[first]), float(covariance[first + 7]), float(covariance[first + 14])
-        reported, square = sandwich(rotation, diagonal(own)), dot(recent, recent)
-        if not half:
-            square = abs(square - fusion["gravity"] ** 2)
+        reported = sandwich(rotation, diagonal(own))
         for i in range(3):
             variance = reported[4 * i] * fusion["takes_reported"][half]
             variance = max(variance, readings["vibration"][3 * half + i])
             white = max(fusion["densities"][half] ** 2, variance * readings["period"])
-            readings["noise"][3 * half + i] = white + fusion["scale_errors"][half] ** 2 * square
+            readings["noise"][3 * half + i] = white + half * fusion["scale_error"] ** 2 * dot(
+                rate, rate
+            )
 
 
 @kernel
