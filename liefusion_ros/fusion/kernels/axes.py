@@ -117,9 +117,14 @@ def inflated(m: Sym6, fraction: float) -> Sym6:
 @kernel
 def definite(m: Sym6) -> Sym6:
     """Metres of widening on top of millimetres can leave a sum that is singular to rounding."""
-    (x, y, z), (roll, pitch, yaw) = variances(m)
-    _, volume = invert6(m)
-    return m if volume > 1e-10 * (x * y * z * roll * pitch * yaw) else inflated(m, 1e-8)
+    fraction = 1e-8
+    for _ in range(4):
+        (x, y, z), (roll, pitch, yaw) = variances(m)
+        _, volume = invert6(m)
+        if volume > (1e-10 if fraction == 1e-8 else 0.0) * (x * y * z * roll * pitch * yaw):
+            break
+        m, fraction = inflated(m, fraction), 100.0 * fraction
+    return m
 
 
 @kernel

@@ -179,6 +179,7 @@ READINGS = np.dtype(
         ("peak_counts", "i8", 6),
         ("clipped_since", "i8"),
         ("too_fast_for", "f8"),
+        ("was_weightless", "i8"),
         ("has_force", "i8"),
         ("looked_at", "i8"),  # when gravity and rest were last looked for
         ("quiet_since", "i8"),

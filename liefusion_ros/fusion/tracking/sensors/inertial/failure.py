@@ -7,14 +7,25 @@ from __future__ import annotations
 
 from math import log
 
+from .....core.kernels.blocks import EYE
 from .....core.kernels.compiler import kernel
+from .....core.kernels.poses import Pose
 from ....kernels.axes import ALL_AXES, ROTATION
-from ...constants import GRAVE, GRAVE_ODDS, KNOCK_ANGLE, LARGEST_BIAS, REVIEW_TIME
-from ...correction import loosen
+from ...constants import (
+    GRAVE,
+    GRAVE_ODDS,
+    KNOCK_ANGLE,
+    LARGEST_BIAS,
+    REVIEW_TIME,
+)
+from ...correction import loosen, pose_of, put
+from ...kalman import transition
 from ...mixture import blame, branch
 from ...motion.inertial import bias_block, release
-from ...motion.smooth import accelerate, acceleration_density
-from ...records import Cause, Track
+from ...motion.smooth import UNKNOWN_VELOCITY, accelerate, acceleration_density
+from ...records import VELOCITY, Cause, Track
+
+_ANY_ANGLE = 3.0  # rad²
 
 
 @kernel
@@ -27,6 +38,19 @@ def accuse(track: Track, h: int, odds: float, seconds: float) -> None:
     branch(track, h, odds, cause, index, 0, seconds, 0.0)
     branch(track, h, odds + GRAVE_ODDS, cause, index, 0, seconds, 1.0)
     branch(track, h, odds + GRAVE_ODDS, cause, index, ALL_AXES, seconds, 0.0)
+
+
+@kernel
+def disown(track: Track, h: int) -> None:
+    """Forget the rotation and the twist, since all readings so far were wrong."""
+    release(track, h)
+    put(track, h, Pose(EYE, pose_of(track, h).position), ROTATION, 0.0, _ANY_ANGLE)
+    track.hypotheses[h]["known"] &= ~ROTATION
+    transition(track, h, VELOCITY, 6)
+    for axis in range(6):
+        i, is_moving = VELOCITY + axis, track.shared[0]["moving"] >> axis & 1
+        track.means[h, i] = 0.0
+        track.covariances[h, i, i] = is_moving * UNKNOWN_VELOCITY[axis // 3] ** 2
 
 
 @kernel

@@ -16,14 +16,18 @@ from .....core.kernels.blocks import (
 from .....core.kernels.compiler import kernel
 from .....core.kernels.poses import load_pose
 from ....kernels.axes import Record
-from ...constants import LOOK_TIME, RECENT_TIME, USUAL_TIME
+from ...constants import LARGEST_BIAS, LOOK_TIME, RECENT_TIME, USUAL_TIME
+from ...maps import load_twist
 from ...motion.inertial import is_driven
 from ...records import Fault, Track
 from ..repeats import NOISY
+from .failure import disown
 
 _HELD_TIME, _HELD_PERIODS = 0.15, 3.0  # a reading drives the prediction for the longer of these
 _VIBRATION_TIME = 1.0  # seconds over which it is measured
 _FASTEST_SPIN = 0.2  # the part of its range at which a gyro may stay for seconds
+_FASTEST_SHAKING = 1.5e-4  # the part of its range up to which its noise in a √s is unsuspicious
+_SHORTEST_ARM = 0.7  # m/s² of the accelerometer's noise for each rad/s of a real gyro's
 _LIGHTEST, _HEAVIEST = 0.5, 4.0  # times gravity: the force that a robot may feel for seconds
 _ABOUT_ONE = 0.25
 _LEAST_LIMITS = (10.0, 0.5)  # in m/s² and rad/s: no sensor saturates below these
@@ -114,11 +118,17 @@ def _measure_noise(track: Track, row: Record) -> None:
 def _fault_of_sample(track: Track, index: int, row: Record, previous: Record) -> int:
     """One that makes all of it useless. Degrees are not forgotten when the robot stops turning."""
     readings, heard, rate = track.readings[0], track.heard[0, index], load_vector(row["rates"], 3)
-    limit, is_same = track.fusion[0]["largest_rate"], row["stamp"] != previous["stamp"]
-    if max(abs(rate[0]), abs(rate[1]), abs(rate[2])) > limit:
-        readings["too_fast_for"] += readings["period"]
+    is_same = row["stamp"] != previous["stamp"]
+    if readings["too_fast_for"] > LOOK_TIME:
         return Fault.IN_DEGREES.value
-    if readings["too_fast_for"] > USUAL_TIME or readings["usual"][1] > _FASTEST_SPIN * limit:
+    is_beyond = max(abs(rate[0]), abs(rate[1]), abs(rate[2])) > track.fusion[0]["largest_rate"]
+    if is_beyond or _seems_in_degrees(track):
+        readings["too_fast_for"] += readings["period"]
+        for h in range(track.shared[0]["count"] if readings["too_fast_for"] > LOOK_TIME else 0):
+            disown(track, h)
+    else:
+        readings["too_fast_for"] = max(0.0, readings["too_fast_for"] - 0.1 * readings["period"])
+    if is_beyond or readings["too_fast_for"] > LOOK_TIME:
         return Fault.IN_DEGREES.value
     for axis in range(6):
         is_same = is_same and row["rates"][axis] == previous["rates"][axis]
@@ -130,15 +140,29 @@ def _fault_of_sample(track: Track, index: int, row: Record, previous: Record) ->
 
 
 @kernel
+def _seems_in_degrees(track: Track) -> bool:
+    """It spins fast for seconds. Or it turns, and shakes far more than the accelerometer does."""
+    readings, limit = track.readings[0], track.fusion[0]["largest_rate"]
+    (x, y, z), (roll, pitch, yaw) = load_twist(readings["vibration"], 0)
+    shaking, rate = roll + pitch + yaw, readings["usual"][1]
+    is_shaky = shaking * readings["period"] > (_FASTEST_SHAKING * limit) ** 2
+    is_shaky = is_shaky and 0.0 < x + y + z < shaking * _SHORTEST_ARM**2
+    is_settled = readings["stamp"] - readings["first_stamp"] > 1e9 * LOOK_TIME
+    return bool(rate > _FASTEST_SPIN * limit or (is_settled and is_shaky and rate > LARGEST_BIAS))
+
+
+@kernel
 def _fault_of_force(track: Track, row: Record, age: float) -> int:
-    size, gravity = track.readings[0]["usual"][0], track.fusion[0]["gravity"]
+    readings, gravity = track.readings[0], track.fusion[0]["gravity"]
+    size = readings["usual"][0]
     if load_vector(row["rates"], 0) == ZERO3:
         return Fault.UNFILLED.value
     if age < LOOK_TIME or _LIGHTEST * gravity < size < _HEAVIEST * gravity:
         return Fault.NOTHING.value
     if size > gravity:
         return Fault.TOO_HEAVY.value
-    return Fault.IN_G.value if abs(size - 1.0) < _ABOUT_ONE else Fault.WEIGHTLESS.value
+    readings["was_weightless"] |= abs(size - 1.0) > _ABOUT_ONE
+    return Fault.WEIGHTLESS.value if readings["was_weightless"] else Fault.IN_G.value
 
 
 @kernel
