@@ -174,4 +174,4 @@ def _describe(reading: Record, source: SourceSettings, settings: Settings) -> No
         source.type in RATE_TYPES,
         source.type == "inertial",
     )
-    reading["scales"] = source.accelerometer_scale, source.gyroscope_scale
+    reading["scales"] = source.accelerometer_scale or 1.0, source.gyroscope_scale

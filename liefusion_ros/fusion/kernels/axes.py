@@ -117,13 +117,12 @@ def inflated(m: Sym6, fraction: float) -> Sym6:
 @kernel
 def definite(m: Sym6) -> Sym6:
     """Metres of widening on top of millimetres can leave a sum that is singular to rounding."""
-    fraction = 1e-8
-    for _ in range(4):
-        (x, y, z), (roll, pitch, yaw) = variances(m)
-        _, volume = invert6(m)
-        if volume > (1e-10 if fraction == 1e-8 else 0.0) * (x * y * z * roll * pitch * yaw):
+    (x, y, z), (roll, pitch, yaw) = variances(m)
+    least = 1e-10 * (x * y * z * roll * pitch * yaw)
+    for fraction in (1e-8, 1e-6, 1e-4, 1e-2, 1.0, 100.0):
+        if invert6(m)[1] > least:
             break
-        m, fraction = inflated(m, fraction), 100.0 * fraction
+        m, least = inflated(m, fraction), 0.0
     return m
 
 

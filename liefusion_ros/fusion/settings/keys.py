@@ -130,8 +130,9 @@ class SourceSettings:
         "number", 1.0, "Inertial source: the factor on its angular velocity, such as 0.0174533 "
         "for one in degrees.", limits=(-1e3, 1e3))
     accelerometer_scale: float = setting(
-        "number", 1.0, "Inertial source: the factor on its acceleration, such as 9.80665 for one "
-        "in g, or −1 for a reversed one.", limits=(-1e3, 1e3))
+        "number", 0.0, "Inertial source: the factor on its acceleration, such as 9.80665 for one "
+        "in g, or −1 for a reversed one. 0 is 1, but with a base that seems to start upside down "
+        "the sign is in doubt.", limits=(-1e3, 1e3))
     time_offset: float = setting(
         "number", 0.0, "Seconds added to the source's stamps.", limits=(-4e9, 4e9))
     timeout: float = setting(

@@ -19,6 +19,7 @@ from ...core.kernels.blocks import (
     outer,
     row,
     sandwich,
+    scale,
     store_vector,
     subtract,
     times,
@@ -27,7 +28,7 @@ from ...core.kernels.blocks import (
 from ...core.kernels.compiler import kernel
 from ...core.kernels.poses import IDENTITY_POSE, Pose, load_pose, store_pose
 from ...core.kernels.symmetric import Map6, Vec6
-from ..kernels.axes import HORIZONTAL, YAW, flags
+from ..kernels.axes import HORIZONTAL, POSITION, YAW, flags
 from .kalman import add_block, block_of, condition, transition
 from .maps import (
     after,
@@ -40,7 +41,7 @@ from .maps import (
     seen_from,
     swung,
 )
-from .records import NONE, POSE, VELOCITY, Track
+from .records import NONE, POSE, VELOCITY, Kind, Track
 
 
 @kernel
@@ -150,7 +151,39 @@ def correct_with_velocity(
     put_block(track.slope, 0, VELOCITY, own)
     put_block(track.slope, 0, POSE + 3, combine(by_turn, 1.0, multiply(hat(corrected), turn)))
     transition(track, h, VELOCITY, 3)
+    back = multiply(transpose(pose.rotation), pose_of(track, h).rotation)
     _carry(track, h, pose, (block, corner, turn), NONE)
+    force = scale(track.hypotheses[h]["polarity"], load_vector(track.readings[0]["recent"], 0))
+    faster = subtract(corrected, apply(back, velocity))
+    _share_delays(track, h, faster, subtract(force, apply(back, force)))
+
+
+@kernel
+def _share_delays(track: Track, h: int, velocity: Vec3, acceleration: Vec3) -> None:
+    """The samples fix the robot when they were taken, so it is off by its motion times the delay.
+
+    These two have just been corrected. Without this, that would seem a manoeuvre, and reveal it.
+    """
+    count = 0
+    is_accelerating = (
+        track.hypotheses[h]["driven"] & POSITION and not track.hypotheses[h]["is_resting"]
+    )
+    for index in range(len(track.models) if is_accelerating else 0):
+        count += _is_delayed(track, index)
+    for first, change in ((POSE, velocity), (VELOCITY, acceleration)):
+        for index in range(len(track.models) if count else 0):
+            for axis in range(3 * _is_delayed(track, index)):
+                track.slope[axis, track.models[index]["delay_block"]] = change[axis] / count
+        if count:
+            put_block(track.slope, 0, first, EYE)
+            transition(track, h, first, 3)
+
+
+@kernel
+def _is_delayed(track: Track, index: int) -> bool:
+    model, axes = track.models[index], track.heard[0, index]["axes"][0]
+    is_position = int(model["kind"]) == Kind.POSE and axes & HORIZONTAL
+    return bool(is_position and model["delay_block"] != NONE and is_live(track, index))
 
 
 @kernel

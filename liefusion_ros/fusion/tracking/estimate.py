@@ -38,6 +38,7 @@ from ..kernels.axes import (
     ALL_AXES,
     HORIZONTAL,
     POSITION,
+    ROTATION,
     TILT,
     YAW,
     add_diagonal,
@@ -90,6 +91,8 @@ def estimate_at(track: Track, stamp: int, out: Array) -> int:
             shift, turn = unsettled(track, leader, index, number)
             spread = combine6(spread, 1.0, (_reach(shift), ZERO33, _reach(turn)))
     mask, twist_mask = _measured_axes(track, heading_variance(track, leader) + spread[2][8])
+    if _is_sign_in_doubt(track):
+        mask &= ~ROTATION if mask & ~ROTATION else ~TILT
     if track.hypotheses[leader]["known"] & (HORIZONTAL | YAW) == HORIZONTAL:
         # Over all headings, the base is on average where its sensor is.
         x, y, _ = apply(pose.rotation, load_vector(shared["arm"], 0))
@@ -115,6 +118,17 @@ def estimate_at(track: Track, stamp: int, out: Array) -> int:
             return 0
     is_widened = _trace(spread[0]) > _trace(own[0]) or _trace(spread[2]) > _trace(own[2])
     return mask | (WIDENED if is_widened and mask & YAW else 0)
+
+
+@kernel
+def _is_sign_in_doubt(track: Track) -> bool:
+    """The robot may be upright, or upside down. No Gaussian covers both."""
+    sign = track.hypotheses[track.shared[0]["leader"]]["polarity"]
+    for h in range(track.shared[0]["count"]):
+        hypothesis = track.hypotheses[h]
+        if hypothesis["polarity"] * sign < 0.0 and exp(hypothesis["log_weight"]) > NEGLIGIBLE:
+            return True
+    return False
 
 
 @kernel

@@ -84,6 +84,7 @@ FUSION = np.dtype(
         ("takes_reported", "i8", 2),
         ("walks", "f8", 2),
         ("scale_error", "f8"),
+        ("is_sign_known", "i8"),
         ("largest_rate", "f8"),
     ]
 )

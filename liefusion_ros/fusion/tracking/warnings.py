@@ -33,7 +33,7 @@ _FAULTS = {
     Fault.SATURATED: "saturated: a reading stays at its limit, so the covariance grows; choose a "
     "wider range in its driver",
     Fault.REVERSED: "its gravity is reversed: at rest it must read +9.8 m/s² upward. Correct its "
-    "mount, or set accelerometer_scale: -1",
+    "mount, or set accelerometer_scale: -1, or 1 if the base really is upside down",
     Fault.TUMBLING: "its gyro keeps disagreeing with gravity, so the tilt starts again: check "
     "the gyro's signs, and that it is not in degrees",
 }

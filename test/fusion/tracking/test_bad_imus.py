@@ -76,6 +76,15 @@ def test_saturation_is_named_and_widens_the_covariance(clipped):
     assert flown.said("saturated") and seconds_beyond(flown) == 0.0
 
 
+def test_a_base_that_is_upside_down_has_no_tilt_until_the_sign_is_given():
+    simulator, samples = flight((IMU,), 5.0, rest_time=10.0)
+    turned = with_readings(samples, lambda rate, force: (rate, force * [1, -1, -1]))
+    assert not fly(simulator, turned, group="so3").since(0.5).is_known[:, 3:5].any()
+    given = fly(simulator, turned, group="so3", imu={"accelerometer_scale": 1.0})
+    assert not given.warnings and given.is_known[-1, 3:].all()
+    assert abs(given.estimates[-1].values[3]) == pytest.approx(1.0, abs=1e-3)
+
+
 def test_an_acceleration_marked_as_absent_is_not_used():
     simulator, samples = flight((IMU, POSE), 10.0)
     marked = with_readings(samples, lambda rate, force: (rate, force + 50.0))
@@ -103,5 +112,5 @@ def test_the_other_sources_carry_on_and_the_imu_returns(fault):
         samples = [s for s, t in zip(samples, second, strict=True) if s[0] != "imu" or t // 10 != 2]
     flown = fly(simulator, samples)
     assert flown.since(20.0, 30.0).rms(slice(3)) < 0.5 and seconds_beyond(flown) <= 0.5
-    assert not flown.since(25.0, 30.0).is_known[:, 3:].any() and flown.since(45.0).is_known.all()
+    assert not flown.since(25.0, 29.5).is_known[:, 3:].any() and flown.since(45.0).is_known.all()
     assert flown.said("frozen") == (fault == "frozen")

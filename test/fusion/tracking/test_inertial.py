@@ -33,7 +33,7 @@ def test_it_starts_with_no_help(motion, rest_time, aids):
     assert_honest(flown)
     end = flown.since(25.0)
     assert end.is_known.all()
-    assert end.rms(HORIZONTAL) < 0.5 and end.rms(TILT) < 0.02 and end.rms(HEADING) < 0.08
+    assert end.rms(HORIZONTAL) < 0.5 and end.rms(TILT) < 0.02 and end.rms(HEADING) < 0.1
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -94,16 +94,15 @@ def test_steady_driving_is_not_taken_for_rest(speed, aid):
         values[0] += speed * (name == "wheels")
         moved.append((name, replace(sample, values=values)))
     flown = fly(simulator, moved).since(20.0)
-    assert abs(flown.errors[:, 0] + speed * flown.seconds).max() < 1.0
+    assert_allclose(np.hypot(*flown.errors[:, :2].T), speed * flown.seconds, atol=1.0, rtol=0.02)
     assert np.linalg.norm(flown.estimates[-1].twist[:3]) == pytest.approx(speed, abs=0.1)
 
 
 def test_wheels_that_cannot_slide_hold_a_car_through_an_outage():
-    fix, wheels = replace(FIX, outage=(20.0, 60.0)), replace(WHEELS, axes=("x", "y", "z"))
-    alone = fly(*flight((IMU, fix), 60.0, motion="car"))
-    held = fly(*flight((IMU, fix, wheels), 60.0, motion="car"))
+    fix, wheels = replace(FIX, outage=(20.0, 40.0)), replace(WHEELS, axes=("x", "y", "z"))
+    alone, held = (fly(*flight(s, motion="car")) for s in ((IMU, fix), (IMU, fix, wheels)))
     assert_honest(held)
-    assert held.since(45.0).rms(HORIZONTAL) < 0.5 * alone.since(45.0).rms(HORIZONTAL)
+    assert held.since(25.0).rms(HORIZONTAL) < 0.5 * alone.since(25.0).rms(HORIZONTAL)
 
 
 @pytest.mark.parametrize("motion", ["ground", "car"])

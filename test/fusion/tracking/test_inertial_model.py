@@ -72,8 +72,8 @@ def test_the_prediction_agrees_with_gtsam(seed):
 
 
 def test_the_mean_nees_of_200_flights_is_ideal():
-    imu, pose = replace(IMU, **DATA_SHEET), replace(POSE, rate=5.0, axes=("x", "y", "z"))
-    pose = replace(pose, stddev=(0.1,) * 3 + (0.0,) * 3, axes=())
+    imu, pose = replace(IMU, **DATA_SHEET), replace(POSE, rate=5.0)
+    pose = replace(pose, stddev=(0.1,) * 3 + (0.0,) * 3)
     nees = []
     for seed in range(200):
         simulator, samples = flight.__wrapped__((imu, pose), 20.0, seed, heading=seed % 7 - 3.0)
@@ -92,5 +92,4 @@ def test_the_mean_nees_of_200_flights_is_ideal():
                 chi_squares(true - biases[:, :6], biases[:, 6:].reshape(-1, 6, 6)).mean() / 6,
             ]
         )
-    print(np.mean(nees, axis=0), np.median(nees, axis=0))
     assert_allclose(np.mean(nees, axis=0), 1.0, atol=0.25)

@@ -190,13 +190,13 @@ def _fit(
 
 @kernel
 def _allow_for_lever_arms(track: Track, h: int, index: int, number: int) -> None:
-    """With no heading, two sensors on one base differ by their lever arms in any direction."""
+    """With no heading, two sensors on one base differ by up to two lever arms in any direction."""
     axes = track.heard[0, index]["axes"][number] | track.hypotheses[h]["known"] & YAW
     for other in range(len(track.models) if axes & (HORIZONTAL | YAW) == HORIZONTAL else 0):
         is_absolute = int(track.models[other]["kind"]) == Kind.POSE
         if other != index and is_absolute and track.heard[0, other]["axes"][0] & HORIZONTAL:
-            track.noise[0] += track.shared[0]["lever"]
-            track.noise[7] += track.shared[0]["lever"]
+            track.noise[0] += 4.0 * track.shared[0]["lever"]
+            track.noise[7] += 4.0 * track.shared[0]["lever"]
             return
 
 

@@ -36,12 +36,12 @@ _TUMBLING = 0.6  # the part of gravity by which the force may miss it for second
 @kernel
 def find(track: Track, h: int, index: int) -> None:
     """Settle the accelerometer's sign, and set a tilt that is unknown or lost."""
-    hypothesis, up = track.hypotheses[h], up_of(track, h)
+    hypothesis, fusion, up = track.hypotheses[h], track.fusion[0], up_of(track, h)
     if not hypothesis["polarity"]:
         hypothesis["polarity"] = 1.0
         force = recent_force(track, h)
         along = dot(force, up if hypothesis["known"] & TILT else (0.0, 0.0, 1.0))
-        if along < _UPSIDE_DOWN * track.fusion[0]["gravity"]:
+        if along < _UPSIDE_DOWN * fusion["gravity"] and not fusion["is_sign_known"]:
             branch(track, h, REVERSED_ODDS, Cause.REVERSED.value, index, 0, 0.0, 0.0)
     if hypothesis["known"] & TILT:
         return

@@ -36,6 +36,7 @@ def configure(fusion: Record, settings: Settings) -> None:
         fusion["inertial"], fusion["largest_rate"] = index, source.gyroscope_range
         fusion["walks"] = source.accelerometer_random_walk, source.gyroscope_random_walk
         fusion["scale_error"] = 0.0 if source.gyroscope_noise_density else chosen.SCALE_ERROR
+        fusion["is_sign_known"] = source.accelerometer_scale != 0.0
         for half, given in enumerate(
             (source.accelerometer_noise_density, source.gyroscope_noise_density)
         ):
