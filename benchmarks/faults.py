@@ -1,4 +1,4 @@
-"""Track mode with each simulated fault on each source of four robots.
+"""Track mode with each simulated fault on each source of six robots.
 
 A cell gives the seconds for which the position or the heading is beyond 5σ, and the mean
 horizontal error in metres. It is bold past 3 s, and in brackets where the other sources cannot

@@ -14,11 +14,11 @@ def sent(samples, source):
     return [(s.stamp_ns, s.values.tobytes()) for name, s in samples if name == source]
 
 
-@pytest.mark.parametrize("robot", matrix.ALL_ROBOTS)
+@pytest.mark.parametrize("robot", matrix.ROBOTS)
 def test_each_fault_changes_its_own_source_and_no_other(robot):
     sound = [(name, s) for _, name, s in matrix.simulator_of(robot, matrix.SEED).arrivals(60.0)]
-    for cell in matrix.cells(robots={robot: matrix.ALL_ROBOTS[robot]}):
-        samples, names = matrix.samples_of(cell), matrix.ALL_ROBOTS[robot].sensors
+    for cell in (cell for cell in matrix.cells() if cell.robot == robot):
+        samples, names = matrix.samples_of(cell), matrix.ROBOTS[robot].sensors
         assert [n for n in names if sent(samples, n) != sent(sound, n)] == [cell.source], cell
 
 

@@ -1,4 +1,4 @@
-"""Every simulated fault on every source of four robots, tracked with default settings.
+"""Every simulated fault on every source of six robots, tracked with default settings.
 
 Whether the other sources can reveal a fault follows from what the sensors sense, and not from any
 result. Each senses the change of some of travel, climb, turn and tilt. A fault can be revealed if
@@ -112,15 +112,12 @@ ROBOTS = {
     "underwater": Robot(
         "underwater", "dvl", {"dvl": DVL, "gyro": GYRO, "imu": ORIENTATION, "depth": DEPTH}
     ),
-}
-INERTIAL_ROBOTS = {
     "drone": Robot(
         "drone", "gnss", {"imu": INERTIAL, "gnss": PLAIN_FIXES, "velocity": WORLD_VELOCITY}
     ),
     "car": Robot("car", "gnss", {"imu": INERTIAL, "wheels": WHEEL_SPEED, "gnss": PLAIN_FIXES}),
 }
-"""Both start in motion. `cells` leaves them out unless it is given them."""
-ALL_ROBOTS = ROBOTS | INERTIAL_ROBOTS
+"""The drone and the car start in motion."""
 
 
 class Cell(NamedTuple):
@@ -132,10 +129,15 @@ class Cell(NamedTuple):
     seed: int = SEED
 
     @property
+    def is_of_a_raw_imu(self) -> bool:
+        """Its turns show in the path too. Without it the heading is unknown, and is marked so."""
+        return ROBOTS[self.robot].sensors.get(self.source) is INERTIAL
+
+    @property
     def can_be_revealed(self) -> bool:
-        if not self.source or self.fault in ("silence", "burst"):
+        if not self.source or self.fault in ("silence", "burst") or self.is_of_a_raw_imu:
             return True
-        others = dict(ALL_ROBOTS[self.robot].sensors)
+        others = dict(ROBOTS[self.robot].sensors)
         failing = others.pop(self.source)
         level = {"climb", "tilt"} if "wheels" in others else set()
         return failing.senses <= level.union(*(other.senses for other in others.values()))
@@ -179,10 +181,10 @@ class Addition(NamedTuple):
         return max(self.error_ratio, self.heading_ratio) <= MOST_RISE
 
 
-def cells(seed: int = SEED, robots: Mapping[str, Robot] = ROBOTS) -> list[Cell]:
+def cells(seed: int = SEED) -> list[Cell]:
     return [
         Cell(name, source, fault, seed)
-        for name, robot in robots.items()
+        for name, robot in ROBOTS.items()
         for source in robot.sensors
         for fault in FAULTS
     ]
@@ -191,7 +193,7 @@ def cells(seed: int = SEED, robots: Mapping[str, Robot] = ROBOTS) -> list[Cell]:
 def settings_of(cell: Cell, **options: Any) -> Settings:
     """The datum only puts the output into the frame of the truth."""
     sources = [
-        SourceSettings(name, topic=f"/{name}", **ALL_ROBOTS[cell.robot].sensors[name].described)
+        SourceSettings(name, topic=f"/{name}", **ROBOTS[cell.robot].sensors[name].described)
         for name in _present(cell)
     ]
     defaults: dict[str, Any] = {"mode": "track", "rate": OUTPUT_RATE, "datum": Scenario.datum}
@@ -259,8 +261,8 @@ def additions(robot: str, seeds: tuple[int, ...] = (0, 1, 2, 3)) -> Iterator[Add
         return np.asarray(np.mean([(r.error, r.heading_error) for r in results], axis=0))
 
     with_all = mean_errors("", "none")
-    for source in ALL_ROBOTS[robot].sensors:
-        if source != ALL_ROBOTS[robot].locator:
+    for source in ROBOTS[robot].sensors:
+        if source != ROBOTS[robot].locator:
             yield Addition(robot, source, *(with_all / mean_errors(source, "absent")).tolist())
 
 
@@ -275,13 +277,13 @@ def simulator_of(robot: str, seed: int) -> Simulator:
             role=sensor.described.get("role", "absolute"),
             **sensor.simulated,
         )
-        for name, sensor in ALL_ROBOTS[robot].sensors.items()
+        for name, sensor in ROBOTS[robot].sensors.items()
     )
-    return Simulator(Scenario(sources, seed, motion=ALL_ROBOTS[robot].motion, heading=HEADING))
+    return Simulator(Scenario(sources, seed, motion=ROBOTS[robot].motion, heading=HEADING))
 
 
 def _present(cell: Cell) -> list[str]:
-    names = list(ALL_ROBOTS[cell.robot].sensors)
+    names = list(ROBOTS[cell.robot].sensors)
     if cell.source and cell.source not in names:
         raise ValueError(f"{cell.robot} has the sources {', '.join(names)}; got {cell.source!r}")
     return [name for name in names if (name, "absent") != (cell.source, cell.fault)]
@@ -293,7 +295,7 @@ def _stream(robot: str, name: str, fault: str, seed: int) -> list[tuple[int, str
     if fault != "none":
         keys["fault_time"] = BURST_TIME if fault == "burst" else FAULT_TIME
     if fault == "step":
-        keys["fault_step"] = ALL_ROBOTS[robot].sensors[name].step
+        keys["fault_step"] = ROBOTS[robot].sensors[name].step
     scenario = simulator_of(robot, seed).scenario
     # The others stay in the list, because a source's place in it chooses its noise.
     sources = tuple(

@@ -27,8 +27,8 @@ _FAULTS = {
     "to the raw topic",
     Fault.TOO_HEAVY: f"its acceleration is far above gravity, as if not in m/s², {_GYRO_ONLY}: "
     "set accelerometer_scale",
-    Fault.IN_DEGREES: "its angular velocity is too large or too noisy for rad/s, as if in degrees, so it is "
-    "left out: set gyroscope_scale: 0.0174533, or raise gyroscope_range",
+    Fault.IN_DEGREES: "its angular velocity is too large or too noisy for rad/s, as if in "
+    "degrees, so it is left out: set gyroscope_scale: 0.0174533, or raise gyroscope_range",
     Fault.FROZEN: "frozen: it repeats its last reading, or reads zero, so it is left out",
     Fault.SATURATED: "saturated: a reading stays at its limit, so the covariance grows; choose a "
     "wider range in its driver",

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from flights import FIX, IMU, POSE, VELOCITY, WHEELS, flight, fly, with_readings
+from imu_robots import FIX, IMU, POSE, VELOCITY, WHEELS, flight, fly, with_readings
 from liefusion_ros.core import backend
 
 pytestmark = pytest.mark.skipif(backend() != "numba", reason="the runs take an hour without Numba")
@@ -73,7 +73,8 @@ def test_the_key_in_the_message_cures_it(fault):
 def test_saturation_is_named_and_widens_the_covariance(clipped):
     simulator, samples = flight((IMU, FIX, VELOCITY))
     flown = fly(simulator, with_readings(samples, clipped))
-    assert flown.said("saturated") and seconds_beyond(flown) == 0.0
+    assert flown.said("saturated")
+    assert seconds_beyond(flown) == 0.0
 
 
 def test_a_base_that_is_upside_down_has_no_tilt_until_the_sign_is_given():
@@ -81,7 +82,8 @@ def test_a_base_that_is_upside_down_has_no_tilt_until_the_sign_is_given():
     turned = with_readings(samples, lambda rate, force: (rate, force * [1, -1, -1]))
     assert not fly(simulator, turned, group="so3").since(0.5).is_known[:, 3:5].any()
     given = fly(simulator, turned, group="so3", imu={"accelerometer_scale": 1.0})
-    assert not given.warnings and given.is_known[-1, 3:].all()
+    assert not given.warnings
+    assert given.is_known[-1, 3:].all()
     assert abs(given.estimates[-1].values[3]) == pytest.approx(1.0, abs=1e-3)
 
 
@@ -92,14 +94,16 @@ def test_an_acceleration_marked_as_absent_is_not_used():
         if name == "imu":
             sample.values[15] = -1.0
     flown = fly(simulator, marked)
-    assert flown.said("not filled in") and flown.rms(slice(3)) < 0.2
+    assert flown.said("not filled in")
+    assert flown.rms(slice(3)) < 0.2
 
 
 def test_one_wild_reading_is_left_out():
     simulator, samples = flight((IMU, FIX, VELOCITY))
     wild = with_readings(samples, lambda rate, force: (rate + 500.0, force), 20.0, 20.01)
     flown = fly(simulator, wild).since(20.0)
-    assert flown.is_known.all() and flown.rms(slice(3, 6)) < 0.02
+    assert flown.is_known.all()
+    assert flown.rms(slice(3, 6)) < 0.02
 
 
 @pytest.mark.parametrize("fault", ["silent", "frozen"])
@@ -111,6 +115,8 @@ def test_the_other_sources_carry_on_and_the_imu_returns(fault):
         second = [(sample.stamp_ns - simulator.start_ns) // 10**9 for _, sample in samples]
         samples = [s for s, t in zip(samples, second, strict=True) if s[0] != "imu" or t // 10 != 2]
     flown = fly(simulator, samples)
-    assert flown.since(20.0, 30.0).rms(slice(3)) < 0.5 and seconds_beyond(flown) <= 0.5
-    assert not flown.since(25.0, 29.5).is_known[:, 3:].any() and flown.since(45.0).is_known.all()
+    assert flown.since(20.0, 30.0).rms(slice(3)) < 0.5
+    assert seconds_beyond(flown) <= 0.5
+    assert not flown.since(25.0, 29.5).is_known[:, 3:].any()
+    assert flown.since(45.0).is_known.all()
     assert flown.said("frozen") == (fault == "frozen")

@@ -21,16 +21,31 @@ SOURCES = [
 ]
 
 
+INERTIAL = {
+    "imu": {"type": "inertial", "mount": [0.3, 0, 0.1, 0, 0, 1]},
+    "velocity": {"type": "twist_stamped", "velocity_frame": "world"},
+}
+
+
+def imu_values(rng, offset):
+    values, noise = np.zeros(24), rng.choice([0.0, 0.01, 0.01, 0.01])
+    values[:3] = np.tanh(offset[3:]) + 0.1 * noise * rng.standard_normal(3)
+    values[12:15] = 20.0 * np.tanh(offset[:3] / 20.0) + [0, 0, 9.8] + noise * rng.standard_normal(3)
+    return values
+
+
 def nonsense(rng, sources, count):
     seconds, offsets = 0.0, {name: np.zeros(6) for name in sources}
     for _ in range(count):
-        seconds += rng.choice([1e-4, 0.05, 0.4], p=[0.1, 0.8, 0.1])
-        name = str(rng.choice(list(sources)))
+        seconds += rng.choice([1e-4, 0.05, 0.4], p=[0.1, 0.8, 0.1]) / (1 + 4 * ("imu" in sources))
+        name = str(rng.choice([*sources, *["imu"] * 2 * ("imu" in sources)]))
         if rng.random() < 0.1:
             offsets[name] = rng.standard_normal(6) * rng.choice([0.0, 1.0, 30.0, 1e7])
         values = offsets[name] + [seconds, 0, 0, 0, 0, 0] + rng.choice([0, 0.02]) * rng.random(6)
         stamp = seconds - rng.choice([0.0, 0.3], p=[0.95, 0.05])
-        if sources[name].get("type") == "twist_stamped":
+        if sources[name].get("type") == "inertial":
+            yield name, Sample(at(stamp), imu_values(rng, offsets[name]), "", "base_link")
+        elif sources[name].get("type") == "twist_stamped":
             yield name, Sample(at(stamp), values, "", "base_link")
         else:
             yield (
@@ -39,11 +54,13 @@ def nonsense(rng, sources, count):
             )
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(120))
 def test_outputs_stay_finite_and_definite(seed):
     rng, is_plain = np.random.default_rng(seed), seed % 15 == 0
     chosen = rng.choice(len(SOURCES), rng.integers(1, 5))
     sources = {f"s{place}": SOURCES[kind] for place, kind in enumerate(chosen)}
+    if seed >= 60:
+        sources |= {name: keys for name, keys in INERTIAL.items() if rng.random() < 0.8}
     settings = settings_for(sources, mode="track", method=str(rng.choice(["ptc", "naive"])))
     engine = Engine(settings, kernels=PLAIN if is_plain else None, smooth=seed % 4 == 3)
     messages = list(nonsense(rng, sources, 100 if is_plain else 400))

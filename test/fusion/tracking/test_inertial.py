@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
-from flights import FIX, IMU, POSE, RTK, VELOCITY, WHEELS, flight, fly, judged, settings_for
+from imu_robots import FIX, IMU, POSE, RTK, VELOCITY, WHEELS, flight, fly, judged, settings_for
 from liefusion_ros.core import backend
 from liefusion_ros.fusion import Engine, Sample
 from liefusion_ros.simulation import SimulatedSource
@@ -33,7 +33,9 @@ def test_it_starts_with_no_help(motion, rest_time, aids):
     assert_honest(flown)
     end = flown.since(25.0)
     assert end.is_known.all()
-    assert end.rms(HORIZONTAL) < 0.5 and end.rms(TILT) < 0.02 and end.rms(HEADING) < 0.1
+    assert end.rms(HORIZONTAL) < 0.5
+    assert end.rms(TILT) < 0.02
+    assert end.rms(HEADING) < 0.1
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -51,7 +53,8 @@ def test_it_starts_at_any_tilt_and_heading(seed):
 
 def test_the_heading_stays_unknown_while_the_robot_stands():
     flown = fly(*flight((IMU, RTK), rest_time=100.0)).since(1.0)
-    assert flown.is_known[:, :5].all() and not flown.is_known[:, 5].any()
+    assert flown.is_known[:, :5].all()
+    assert not flown.is_known[:, 5].any()
 
 
 @pytest.mark.parametrize("heading", [-2.6, 0.5, 2.0])
@@ -60,7 +63,8 @@ def test_two_antennas_give_the_heading_at_rest(heading):
     rear = replace(RTK, name="rear", topic="/rear", mount=(-0.5, 0.0, 0.3, 0.0, 0.0, 0.0))
     flown = fly(*flight((IMU, front, rear), 15.0, rest_time=100.0, heading=heading))
     assert_honest(flown)
-    assert flown.since(3.0).is_known.all() and flown.since(3.0).rms(HEADING) < 0.03
+    assert flown.since(3.0).is_known.all()
+    assert flown.since(3.0).rms(HEADING) < 0.03
 
 
 def test_lever_arms_cost_no_accuracy():
@@ -127,19 +131,23 @@ def test_a_velocity_in_the_world_gives_the_heading_without_an_accelerometer(ublo
     velocity = replace(VELOCITY, ublox=ublox, mount=(1.0, 0.5, 0.0, 0.0, 0.0, 0.0))
     flown = fly(*flight((GYRO, WHEELS, velocity), motion="car"))
     assert_honest(flown)
-    assert flown.since(3.0).rms(HEADING) < 0.02 and flown.since(3.0).rms(HORIZONTAL) < 1.0
+    assert flown.since(3.0).rms(HEADING) < 0.02
+    assert flown.since(3.0).rms(HORIZONTAL) < 1.0
 
 
 def test_a_velocity_in_the_world_steadies_fixes():
     both, alone = (fly(*flight(s)).since(5.0) for s in ((FIX, VELOCITY), (FIX,)))
-    assert both.rms(POSITION) < 0.5 * alone.rms(POSITION) and not both.is_known[:, 3:].any()
+    assert both.rms(POSITION) < 0.5 * alone.rms(POSITION)
+    assert not both.is_known[:, 3:].any()
 
 
 @pytest.mark.parametrize(("motion", "bound"), [("ground", 0.04), ("tumbling", 0.08)])
 def test_on_so3_it_is_an_attitude_filter(motion, bound):
     flown = fly(*flight((IMU,), 60.0, motion=motion, heading=0.0), group="so3").since(10.0)
-    assert flown.is_known[:, 3:].all() and not flown.is_known[:, :3].any()
-    assert flown.rms(TILT) < bound and flown.sigmas(TILT).max() < 4.0
+    assert flown.is_known[:, 3:].all()
+    assert not flown.is_known[:, :3].any()
+    assert flown.rms(TILT) < bound
+    assert flown.sigmas(TILT).max() < 4.0
 
 
 def test_gravity_is_that_of_the_latitude():
@@ -173,10 +181,12 @@ def test_smoothing_bridges_an_outage_and_knows_the_start():
     live, smooth = fly(simulator, samples), fly(simulator, samples, smooth=True)
     assert_honest(smooth)
     assert smooth.rms(POSITION) < 0.3 * live.rms(POSITION)
-    assert smooth.since(0.5, 5.0).is_known.all() and smooth.since(0.5, 5.0).rms(HEADING) < 0.02
+    assert smooth.since(0.5, 5.0).is_known.all()
+    assert smooth.since(0.5, 5.0).rms(HEADING) < 0.02
     first = smooth.estimates[5]
     errors = first.biases[:6] - simulator.biases("imu", first.stamp_ns)
-    assert (abs(errors) < 4.0 * np.sqrt(first.biases[6::7])).all() and abs(errors).max() < 0.04
+    assert (abs(errors) < 4.0 * np.sqrt(first.biases[6::7])).all()
+    assert abs(errors).max() < 0.04
 
 
 def test_the_method_applies_and_switches_live():
@@ -190,9 +200,8 @@ def test_the_method_applies_and_switches_live():
     switched, plain = judged(simulator, estimates), fly(simulator, samples)
     assert [e.method for e in (estimates[0], estimates[-1])] == ["ptc", "naive"]
     assert_allclose(switched.since(0.0, 2.9).errors, plain.since(0.0, 2.9).errors, atol=1e-12)
-    assert (
-        1e-4 < abs(switched.errors - plain.errors).max() and switched.since(25.0).rms(TILT) < 0.03
-    )
+    assert abs(switched.errors - plain.errors).max() > 1e-4
+    assert switched.since(25.0).rms(TILT) < 0.03
 
 
 def test_a_sample_of_the_wrong_length_is_named():

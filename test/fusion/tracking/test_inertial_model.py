@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
-from flights import IMU, POSE, chi_squares, flight, fly
+from imu_robots import IMU, POSE, chi_squares, flight, fly
 from liefusion_ros.core import backend
 
 pytestmark = pytest.mark.skipif(backend() != "numba", reason="the runs take an hour without Numba")

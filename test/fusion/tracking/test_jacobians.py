@@ -16,14 +16,16 @@ from liefusion_ros.core.kernels.blocks import EYE, ZERO33
 from liefusion_ros.core.kernels.codes import JAC
 from liefusion_ros.core.kernels.poses import load_pose
 from liefusion_ros.core.kernels.symmetric import ZERO6
-from liefusion_ros.fusion.kernels.axes import ALL_AXES, ROTATION, mask_of
+from liefusion_ros.fusion.kernels.axes import ALL_AXES, HEIGHT, POSITION, ROTATION, mask_of
 from liefusion_ros.fusion.kernels.residuals import Measurement
 from liefusion_ros.fusion.stamps import LATEST_NS
 from liefusion_ros.fusion.tracking.correction import move_own_poses, pose_of
 from liefusion_ros.fusion.tracking.model import track_for
+from liefusion_ros.fusion.tracking.motion import inertial
 from liefusion_ros.fusion.tracking.motion.smooth import predict
 from liefusion_ros.fusion.tracking.records import NONE, POSE, VELOCITY
-from liefusion_ros.fusion.tracking.sensors import increment, level, pose
+from liefusion_ros.fusion.tracking.sensors import increment, level, pose, velocity
+from liefusion_ros.fusion.tracking.sensors.inertial import gravity
 from robots import START, matrix, settings_for
 
 NUDGE, EXACT, NEARLY = 1e-6, 1e-6, 0.06
@@ -225,3 +227,67 @@ def test_smooth_motion_carries_the_covariance_by_its_own_derivative(seconds, see
     assert_allclose(
         after.covariances[0, :, :size], transition @ covariance @ transition.T, atol=1e-6
     )
+
+
+def flying_track(rng, sources, moving=ALL_AXES):
+    """One whose inertial source, on a lever arm, drives all axes."""
+    track = moving_track(rng, {"imu": {"type": "inertial"}} | sources)
+    hypothesis, readings = track.hypotheses[0], track.readings[0]
+    hypothesis["driven"], hypothesis["polarity"] = ALL_AXES, 1.0
+    track.shared[0]["moving"], track.fusion["walks"], track.fusion["gravity"] = moving, 0.0, 9.8
+    readings["stamp"], readings["held_until"], readings["period"] = START, LATEST_NS, 0.01
+    readings["reading"] = readings["recent"] = rng.uniform(-3, 3, 6) * [1, 1, 1, 0.3, 0.3, 0.3]
+    readings["arm"] = MOUNT[:3, 3]
+    return track
+
+
+@each_seed
+@pytest.mark.parametrize("kind", ["driven", "without_height", "coasting"])
+def test_inertial_motion_carries_the_covariance_by_its_own_derivative(kind, seed):
+    """The kernels leave out terms in the square of the period."""
+    rng, stamp = np.random.default_rng(seed), START + 2_000_000
+    track = flying_track(rng, {}, ALL_AXES & ~(HEIGHT * (kind == "without_height")))
+    track.fusion["acceleration"], size = 0.0, track.means.shape[1]
+    track.hypotheses[0]["driven"] = ROTATION if kind == "coasting" else ALL_AXES
+    if kind == "without_height":
+        inertial.predict(track, 0, START + 1)
+    root = rng.standard_normal((size, size))
+    track.covariances[0, :, :size] = covariance = root @ root.T / size
+    after = deepcopy(track)
+    inertial.predict(after, 0, stamp)
+
+    def error_after(other):
+        inertial.predict(other, 0, stamp)
+        error, poses = other.means[0] - after.means[0], (after.hypotheses, other.hypotheses)
+        error[:6] = SE3.log(SE3.between(*(square(each[0]["pose"]) for each in poses)))
+        return error
+
+    transition = differences(error_after, track)
+    expected = transition @ covariance @ transition.T
+    assert abs(expected - covariance).max() > 0.002
+    assert_allclose(after.covariances[0, :, :size], expected, atol=1e-4)
+
+
+@each_seed
+def test_a_velocity_in_the_world_by_the_rotation_twist_slow_error_and_delay(seed):
+    rng, keys = np.random.default_rng(seed), {"type": "twist", "velocity_frame": "world"}
+    track = moving_track(rng, {"velocity": keys, "odometry": ODOMETRY})
+    row = {"mount": flat(MOUNT), "mask": POSITION, "rates": rng.uniform(-1, 1, 6)}
+
+    def linearise(track):
+        velocity.linearise(track, 0, 0, row, ZERO6)
+        return track.slope, track.residual
+
+    assert_is_slope(linearise, track, POSITION, EXACT)
+
+
+@each_seed
+def test_gravity_by_the_tilt_and_the_bias(seed):
+    track = flying_track(np.random.default_rng(seed), {})
+    track.readings[0]["recent"] = 0.0
+
+    def linearise(track):
+        gravity.linearise(track, 0)
+        return track.slope, track.residual
+
+    assert_is_slope(linearise, track, POSITION, EXACT)

@@ -9,12 +9,12 @@ from __future__ import annotations
 from ....core.kernels.blocks import (
     EYE,
     ZERO3,
-    Mat3,
     Vec3,
     add,
     apply,
     combine,
     cross,
+    dot,
     hat,
     load_vector,
     multiply,
@@ -121,9 +121,14 @@ def _speed_up(track: Track, h: int, seconds: float, impulse: Vec3, turn: Vec3) -
 def _keep_height(track: Track, h: int) -> None:
     """A vertical velocity that no source measures would run away, so it is held at zero."""
     up, velocity = up_of(track, h), velocity_of(track, h)
-    level: Mat3 = combine(EYE, -1.0, outer(up, up))
+    level = combine(EYE, -1.0, outer(up, up))
     put_block(track.slope, 0, VELOCITY, level)
-    put_block(track.slope, 0, POSE + 3, outer(up, cross(up, velocity)))
+    put_block(
+        track.slope,
+        0,
+        POSE + 3,
+        combine(outer(up, cross(up, velocity)), -dot(up, velocity), hat(up)),
+    )
     transition(track, h, VELOCITY, 3)
     store_vector(track.means[h], VELOCITY, apply(level, velocity))
 
