@@ -43,6 +43,7 @@ HEADINGS = 6
 HEADING_VARIANCE = (0.8 * pi / HEADINGS) ** 2
 """That of each of the headings from which a lost robot starts."""
 LOST_HEADING = 1.0  # rad²: a Gaussian that wide no longer describes an angle
+_WIDEST_DRIVEN = 0.5  # rad²: nor the direction in which an accelerometer pushes
 _BASELINE = 0.3  # deviations
 _VAGUE = 1e4
 """The variance of an axis just before the sample that sets it, in multiples of that sample's."""
@@ -117,7 +118,9 @@ def align(track: Track, h: int, index: int, number: int, sample: Measurement) ->
 def find_heading(track: Track, h: int, index: int) -> None:
     """Before a position: a lost heading becomes several, if motion can tell them apart."""
     hypothesis = track.hypotheses[h]
-    is_vague = heading_variance(track, h) > LOST_HEADING
+    is_vague = heading_variance(track, h) > (
+        _WIDEST_DRIVEN if hypothesis["driven"] else LOST_HEADING
+    )
     if not reckoned(track) & HORIZONTAL:
         if hypothesis["driven"] and hypothesis["known"] & TILT:
             if is_vague or not hypothesis["known"] & YAW:

@@ -29,13 +29,13 @@ from ...records import NONE, POSE, Cause, Track
 from ..placing import LOST_HEADING
 
 _UPSIDE_DOWN = -0.5  # the cosine of the angle from which a force is taken to be reversed
-_VAGUE_TILT = 0.3  # radians: from here on, the tilt is better started again
+_SURE_TILT = 0.2  # radians: one that is this well known is never started again
 _TUMBLING = 0.6  # the part of gravity by which the force may miss it for seconds
 
 
 @kernel
 def find(track: Track, h: int, index: int) -> None:
-    """Settle the accelerometer's sign, and set a tilt that is unknown or lost."""
+    """Settle the accelerometer's sign, and set a tilt that one look at gravity knows better."""
     hypothesis, fusion, up = track.hypotheses[h], track.fusion[0], up_of(track, h)
     if not hypothesis["polarity"]:
         hypothesis["polarity"] = 1.0
@@ -43,11 +43,11 @@ def find(track: Track, h: int, index: int) -> None:
         along = dot(force, up if hypothesis["known"] & TILT else (0.0, 0.0, 1.0))
         if along < _UPSIDE_DOWN * fusion["gravity"] and not fusion["is_sign_known"]:
             branch(track, h, REVERSED_ODDS, Cause.REVERSED.value, index, 0, 0.0, 0.0)
-    if hypothesis["known"] & TILT:
-        return
     p = block_of(track.covariances[h], POSE + 3, POSE + 3)
     of_heading = dot(up, apply(p, up))
-    if not hypothesis["placed"] & TILT or p[0] + p[4] + p[8] - of_heading > _VAGUE_TILT**2:
+    of_look = (fusion["acceleration"][0] / fusion["gravity"]) ** 2 / LOOK_TIME
+    is_vague = 0.5 * (p[0] + p[4] + p[8] - of_heading) > 2.0 * max(of_look, _SURE_TILT**2)
+    if is_vague or not hypothesis["placed"] & TILT:
         _start_tilt(track, h, index)
     hypothesis["known"] |= TILT
 
