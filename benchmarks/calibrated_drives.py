@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from liefusion_ros.evaluation.calibration import calibrate
-from liefusion_ros.evaluation.calibration.excerpt import Excerpt
+from liefusion_ros.evaluation.calibration.recorded.excerpt import Excerpt
 from liefusion_ros.evaluation.errors import nees, rms
 from liefusion_ros.evaluation.replay import Replay
 from liefusion_ros.formats.recording import open_recording

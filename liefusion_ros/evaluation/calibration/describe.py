@@ -11,13 +11,13 @@ from ...core.arrays import Array
 from ...fusion.poses import xyz_rpy_from_matrix
 from ...fusion.samples import AXES
 from ...fusion.settings import RATE_TYPES, Settings, SourceSettings, carried_axes
-from .noise import Noise
+from .noise.variances import Noise
+from .recorded.sources import Source
+from .recorded.survey import Mask
 from .results import Calibration, rounded
-from .sources import Source
-from .survey import Mask
 
 if TYPE_CHECKING:
-    from .roles import Roles
+    from .topics.roles import Roles
 
 GUESSED_STDDEV = np.array([0.1, 0.1, 0.1, 0.05, 0.05, 0.05])
 """Metres and radians, for an axis that has neither a covariance nor another source."""

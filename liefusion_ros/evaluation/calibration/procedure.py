@@ -14,17 +14,17 @@ from ...fusion.intake.frames import FrameTree
 from ...fusion.settings import RATE_TYPES, TWIST_TYPES
 from ...fusion.settings.parameters import MOST_SOURCES
 from . import describe
-from .alignment import without_copies
-from .check import check, stretch_to_hold_out
-from .disagreement import align_those_that_agree
-from .excerpt import Stretch
-from .noise import estimate_noise
+from .noise.variances import estimate_noise
+from .placing.alignment import without_copies
+from .placing.disagreement import align_those_that_agree
+from .proof.check import check, stretch_to_hold_out
+from .proof.trials import SCORED_REPLAYS, choose_drift
+from .recorded.excerpt import Stretch
+from .recorded.sources import Source
+from .recorded.survey import TopicData, survey
 from .results import Calibration
-from .roles import Roles, assign_roles
-from .sources import Source
-from .survey import TopicData, survey
+from .topics.roles import Roles, assign_roles
 from .tracking import fit_for_tracking
-from .trials import SCORED_REPLAYS, choose_drift
 
 STEPS = SCORED_REPLAYS + 3
 _FIXES_AND_RATES = ("navsatfix", *TWIST_TYPES, "gyro")

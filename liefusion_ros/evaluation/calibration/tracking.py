@@ -8,12 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from . import describe
-from .alignment import without_copies
-from .compass import judge_heading, place_compass
-from .disagreement import WORST_ANGLE, align_those_that_agree
-from .noise import estimate_noise
-from .odometries import Odometry, fit_odometries
-from .relative import (
+from .noise.odometries import Odometry, fit_odometries
+from .noise.variances import estimate_noise
+from .noise.wander import Wander, about_dead_reckoning, about_the_truth
+from .placing.alignment import without_copies
+from .placing.compass import judge_heading, place_compass
+from .placing.disagreement import WORST_ANGLE, align_those_that_agree
+from .placing.relative import (
     check_direction,
     correct_scale,
     dead_reckoning,
@@ -23,10 +24,9 @@ from .relative import (
     settle_turning,
     weigh_turning,
 )
+from .recorded.sources import Source
 from .results import Calibration, rounded
-from .roles import Roles
-from .sources import Source
-from .wander import Wander, about_dead_reckoning, about_the_truth
+from .topics.roles import Roles
 
 _LATENCY_NS = 2 * 10**9
 _OVERCONFIDENT = 4.0  # in variance

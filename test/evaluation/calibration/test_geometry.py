@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from liefusion_ros.evaluation.calibration.clocks import clock_offset
-from liefusion_ros.evaluation.calibration.geometry import (
+from liefusion_ros.evaluation.calibration.placing.clocks import clock_offset
+from liefusion_ros.evaluation.calibration.placing.geometry import (
     fit_mount,
     fit_scale,
     is_like_a_base,
     is_north_east_down,
     mount_from_travel,
 )
-from liefusion_ros.evaluation.calibration.motions import Motion
+from liefusion_ros.evaluation.calibration.recorded.motions import Motion
 from liefusion_ros.evaluation.tracks import Track
 from robots import START, matrix
 

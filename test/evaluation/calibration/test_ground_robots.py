@@ -9,7 +9,7 @@ import pytest
 
 from liefusion_ros.cli.main import main
 from liefusion_ros.evaluation.calibration import calibrate
-from liefusion_ros.evaluation.calibration.excerpt import Excerpt
+from liefusion_ros.evaluation.calibration.recorded.excerpt import Excerpt
 from liefusion_ros.evaluation.errors import nees, rms
 from liefusion_ros.evaluation.replay import Replay
 from liefusion_ros.evaluation.tracks import rigid_alignment

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from liefusion_ros.evaluation.calibration.motions import Motion
-from liefusion_ros.evaluation.calibration.odometries import Odometry, fit_odometries
+from liefusion_ros.evaluation.calibration.noise.odometries import Odometry, fit_odometries
+from liefusion_ros.evaluation.calibration.recorded.motions import Motion
 from liefusion_ros.evaluation.tracks import Track
 from robots import START, matrix, settings_for
 

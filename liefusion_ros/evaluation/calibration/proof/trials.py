@@ -13,18 +13,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array
-from ...formats.recording import Recording
-from ...fusion import Settings
-from ...fusion.kernels.conventions import UNMEASURED_VARIANCE
-from ...fusion.tracking.constants import ODOMETRY_DRIFT
-from ..errors import rms
-from ..replay import Replay
-from .excerpt import Excerpt, Stretch
-from .motions import lengths
-from .results import Calibration, rounded
-from .sources import Source
-from .survey import FEWEST_SAMPLES
+from ....core.arrays import Array
+from ....formats.recording import Recording
+from ....fusion import Settings
+from ....fusion.kernels.conventions import UNMEASURED_VARIANCE
+from ....fusion.tracking.constants import ODOMETRY_DRIFT
+from ...errors import rms
+from ...replay import Replay
+from ..recorded.excerpt import Excerpt, Stretch
+from ..recorded.motions import lengths
+from ..recorded.sources import Source
+from ..recorded.survey import FEWEST_SAMPLES
+from ..results import Calibration, rounded
 
 _SHIFT_FACTORS, _TURN_FACTORS = (0.3, 1.0), (0.3, 1.0, 3.0, 10.0)  # on the default drift
 SCORED_REPLAYS = 2 + len(_SHIFT_FACTORS) * len(_TURN_FACTORS)

@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import nnls
 
-from ...core.arrays import Array, transposed
-from ..errors import pose_errors
-from ..tracks import best_rotation
-from .motions import Motion, lengths, usual
-from .noise import own_white_variance
-from .sources import Source, paired
-from .survey import FEWEST_SAMPLES, Mask
+from ....core.arrays import Array, transposed
+from ...errors import pose_errors
+from ...tracks import best_rotation
+from ..recorded.motions import Motion, lengths, usual
+from ..recorded.sources import Source, paired
+from ..recorded.survey import FEWEST_SAMPLES, Mask
+from .variances import own_white_variance
 
 _LONGEST_WINDOW = 60.0  # seconds: twice the default correlation time, and drift prevails beyond
 _SHORTEST_WINDOW = 8  # samples

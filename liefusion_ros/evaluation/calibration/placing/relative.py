@@ -10,20 +10,20 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.optimize import nnls
 
-from ...core import SE3, SO3
-from ...core.arrays import Array, transposed
-from ...fusion.tracking.constants import ODOMETRY_DRIFT
-from ..errors import rms
-from ..tracks import Track
-from . import describe
+from ....core import SE3, SO3
+from ....core.arrays import Array, transposed
+from ....fusion.tracking.constants import ODOMETRY_DRIFT
+from ...errors import rms
+from ...tracks import Track
+from .. import describe
+from ..noise.variances import own_white_variance
+from ..recorded.differences import typical, wrapped
+from ..recorded.motions import Motion, chords, common_stamps, lengths, stretches, without_height
+from ..recorded.sources import Source
+from ..recorded.survey import FEWEST_SAMPLES
+from ..results import Calibration, rounded
 from .clocks import clock_offset
-from .differences import typical, wrapped
 from .geometry import Mount, fit_mount, fit_scale, is_like_a_base, mount_from_travel
-from .motions import Motion, chords, common_stamps, lengths, stretches, without_height
-from .noise import own_white_variance
-from .results import Calibration, rounded
-from .sources import Source
-from .survey import FEWEST_SAMPLES
 
 _TRAVEL_TIME, _TURN_TIME = 10.0, 2.0  # seconds over which two sources' motions are compared
 _WORST_MISMATCH = 0.4  # of the motion itself

@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core import SE3, SO3
-from ...core.arrays import Array, applied, transposed
-from ..tracks import Track, best_rotation
+from ....core import SE3, SO3
+from ....core.arrays import Array, applied, transposed
+from ...tracks import Track, best_rotation
+from ..recorded.motions import Motion
+from ..recorded.sources import Pairing, Source, paired, without_outliers
 from .geometry import NORTH_EAST_DOWN, fit_mount, fit_scale, is_north_east_down
-from .motions import Motion
-from .sources import Pairing, Source, paired, without_outliers
 
 _ROUNDS = 4
 _ROTATION_WEIGHT = 0.01

@@ -23,11 +23,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import nnls
 
-from ...core import SE3, SO3
-from ...core.arrays import Array, transposed
-from ...fusion.samples import AXES
-from ...fusion.settings import SourceSettings
-from .motions import Mask, Motion, lengths, usual
+from ....core import SE3, SO3
+from ....core.arrays import Array, transposed
+from ....fusion.samples import AXES
+from ....fusion.settings import SourceSettings
+from ..recorded.motions import Mask, Motion, lengths, usual
 
 _STRETCH = 0.05  # of the path
 _SHORTEST, _LONGEST = 2.0, 200.0  # metres, of a stretch

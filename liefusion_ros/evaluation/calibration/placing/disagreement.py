@@ -11,13 +11,13 @@ from itertools import combinations
 
 import numpy as np
 
-from . import describe
+from .. import describe
+from ..noise.variances import own_white_variance
+from ..recorded.differences import grows, typical
+from ..recorded.sources import Source, paired
+from ..recorded.survey import FEWEST_SAMPLES
+from ..results import Calibration
 from .alignment import align_sources
-from .differences import grows, typical
-from .noise import own_white_variance
-from .results import Calibration
-from .sources import Source, paired
-from .survey import FEWEST_SAMPLES
 
 WORST_ANGLE = np.radians(15.0)
 """No sensor of orientation is that poor: beyond it, a frame is wrong or a heading has run away."""

@@ -8,19 +8,19 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...fusion.intake.frames import FrameTree
-from ...fusion.poses import matrices_from_values, values_from_pose
-from ...fusion.settings import RATE_TYPES, Settings
-from ...fusion.settings.declaration import declarations
-from ..tracks import rigid_alignment
-from .alignment import align_sources
-from .differences import grows
-from .geometry import is_like_a_base
-from .motions import Motion
-from .noise import own_white_variance
-from .results import Calibration
-from .sources import Source, paired
-from .survey import FEWEST_SAMPLES, TopicData
+from ....fusion.intake.frames import FrameTree
+from ....fusion.poses import matrices_from_values, values_from_pose
+from ....fusion.settings import RATE_TYPES, Settings
+from ....fusion.settings.declaration import declarations
+from ...tracks import rigid_alignment
+from ..noise.variances import own_white_variance
+from ..placing.alignment import align_sources
+from ..placing.geometry import is_like_a_base
+from ..recorded.differences import grows
+from ..recorded.motions import Motion
+from ..recorded.sources import Source, paired
+from ..recorded.survey import FEWEST_SAMPLES, TopicData
+from ..results import Calibration
 
 _ROUGHER = 25.0  # in white variance: a fix is noisy, and a path that is added up is smooth
 _SUFFIXES = {"gyro": "/gyro", "odometry_twist": "/twist"}

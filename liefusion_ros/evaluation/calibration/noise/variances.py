@@ -13,10 +13,10 @@ from itertools import combinations
 import numpy as np
 from scipy.optimize import least_squares, nnls
 
-from ...core.arrays import Array
-from ..errors import pose_errors
-from .sources import Source, paired, without_outliers
-from .survey import FEWEST_SAMPLES
+from ....core.arrays import Array
+from ...errors import pose_errors
+from ..recorded.sources import Source, paired, without_outliers
+from ..recorded.survey import FEWEST_SAMPLES
 
 SHARED, SHARED_SPREAD = 0.35, 0.3
 """The correlation of two sources' slow errors cannot be measured without the truth. This is its

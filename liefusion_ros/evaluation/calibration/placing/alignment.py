@@ -7,12 +7,12 @@ from functools import partial
 
 import numpy as np
 
-from . import describe
+from .. import describe
+from ..recorded.sources import Source, paired
+from ..recorded.survey import FEWEST_SAMPLES
+from ..results import Calibration
 from .clocks import remaining_offset, rough_offset_ns
 from .placement import place, refit, unobservable
-from .results import Calibration
-from .sources import Source, paired
-from .survey import FEWEST_SAMPLES
 
 _CLOCK_ROUNDS = 8
 _SIGNIFICANT = 3.0  # standard errors

@@ -16,11 +16,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core import SE3, SO3
-from ...core.arrays import Array, applied, transposed
-from ...core.groups.poses import pose_from_parts
-from ..tracks import best_rotation
-from .motions import Motion, chords, lengths, stretches, usual, without_height
+from ....core import SE3, SO3
+from ....core.arrays import Array, applied, transposed
+from ....core.groups.poses import pose_from_parts
+from ...tracks import best_rotation
+from ..recorded.motions import Motion, chords, lengths, stretches, usual, without_height
 
 NORTH_EAST_DOWN = pose_from_parts(np.array([[0.0, 1, 0], [1, 0, 0], [0, 0, -1]]), np.zeros(3))
 """A north-east-down world in an east-north-up one."""

@@ -7,19 +7,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...formats.recording import Recording
-from ...fusion import Estimate, Settings
-from ...fusion.poses import matrices_from_values
-from ...fusion.states import State
-from ..replay import Replay
-from ..tracks import Track
-from . import describe
-from .differences import typical
-from .disagreement import WORST_ANGLE
-from .excerpt import Excerpt, Stretch
-from .results import Calibration
-from .sources import Source, paired
-from .survey import FEWEST_SAMPLES, TopicData
+from ....formats.recording import Recording
+from ....fusion import Estimate, Settings
+from ....fusion.poses import matrices_from_values
+from ....fusion.states import State
+from ...replay import Replay
+from ...tracks import Track
+from .. import describe
+from ..placing.disagreement import WORST_ANGLE
+from ..recorded.differences import typical
+from ..recorded.excerpt import Excerpt, Stretch
+from ..recorded.sources import Source, paired
+from ..recorded.survey import FEWEST_SAMPLES, TopicData
+from ..results import Calibration
 
 _FROM, _TO = 0.72, 0.84  # of the recording
 _SHORTEST_RECORDING, _LONGEST_STRETCH = 20 * 10**9, 120 * 10**9

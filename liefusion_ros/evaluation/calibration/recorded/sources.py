@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core import SE3
-from ...core.arrays import Array
-from ...fusion.settings import RATE_TYPES
-from ..errors import pose_errors
-from ..tracks import Stamps, Track
+from ....core import SE3
+from ....core.arrays import Array
+from ....fusion.settings import RATE_TYPES
+from ...errors import pose_errors
+from ...tracks import Stamps, Track
+from ..results import Block
 from .motions import Motion
-from .results import Block
 from .survey import Mask, TopicData
 
 _MOST_PAIRS = 20_000

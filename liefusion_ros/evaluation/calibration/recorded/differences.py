@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...core.arrays import Array
-from ..tracks import Stamps
+from ....core.arrays import Array
+from ...tracks import Stamps
 from .survey import FEWEST_SAMPLES
 
 _SHORT, _LONG = 1 / 40, 1 / 4  # of the time that both cover

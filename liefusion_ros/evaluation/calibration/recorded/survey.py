@@ -14,17 +14,17 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
-from ...core.arrays import Array
-from ...core.groups.poses import pose_from_parts
-from ...formats.recording import Recording, Topic
-from ...fusion import Sample
-from ...fusion.intake.frames import FrameTree
-from ...fusion.intake.geodesy import Geodesy
-from ...fusion.intake.kernels.covariances import SENTINEL_VARIANCE, ZERO_VARIANCE
-from ...fusion.samples import AXES, RATE_WITH_COVARIANCE, TWIST_ONLY
-from ...fusion.settings import RATE_TYPES, carried_axes
-from ..tf import is_static_tf, robot_namespace, tf_topics
-from ..tracks import Stamps, Track
+from ....core.arrays import Array
+from ....core.groups.poses import pose_from_parts
+from ....formats.recording import Recording, Topic
+from ....fusion import Sample
+from ....fusion.intake.frames import FrameTree
+from ....fusion.intake.geodesy import Geodesy
+from ....fusion.intake.kernels.covariances import SENTINEL_VARIANCE, ZERO_VARIANCE
+from ....fusion.samples import AXES, RATE_WITH_COVARIANCE, TWIST_ONLY
+from ....fusion.settings import RATE_TYPES, carried_axes
+from ...tf import is_static_tf, robot_namespace, tf_topics
+from ...tracks import Stamps, Track
 from .motions import Motion
 
 Mask = NDArray[np.bool_]

@@ -16,12 +16,12 @@ import numpy as np
 from scipy.ndimage import median_filter
 from scipy.signal import correlate, find_peaks
 
-from ...core import SO3
-from ...core.arrays import Array, transposed
-from ..errors import pose_errors
-from ..tracks import Stamps, Track
-from .motions import Motion, common_stamps, lengths, usual, without_height
-from .sources import Pairing, Source, paired, without_outliers
+from ....core import SO3
+from ....core.arrays import Array, transposed
+from ...errors import pose_errors
+from ...tracks import Stamps, Track
+from ..recorded.motions import Motion, common_stamps, lengths, usual, without_height
+from ..recorded.sources import Pairing, Source, paired, without_outliers
 
 _BLOCKS = 10
 _GRID = 0.1  # seconds

@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import islice
 from typing import NamedTuple
 
-from ...formats.recording import Recording
-from ...formats.topics import Entry
-from ...fusion import Sample
+from ....formats.recording import Recording
+from ....formats.topics import Entry
+from ....fusion import Sample
 
 
 class Stretch(NamedTuple):

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core import SE3
-from ...core.arrays import Array
-from ..tracks import Stamps, Track
+from ....core import SE3
+from ....core.arrays import Array
+from ...tracks import Stamps, Track
 
 Mask = NDArray[np.bool_]
 _MOST_STEPS = 5000

@@ -10,17 +10,17 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ...core import SO3
-from ...core.arrays import Array, transposed
-from . import describe
-from .differences import wrapped
+from ....core import SO3
+from ....core.arrays import Array, transposed
+from .. import describe
+from ..recorded.differences import wrapped
+from ..recorded.motions import Motion, chords, common_stamps
+from ..recorded.sources import Source
+from ..recorded.survey import FEWEST_SAMPLES
+from ..results import Calibration
 from .disagreement import HEADING, WORST_ANGLE
 from .geometry import NORTH_EAST_DOWN, is_north_east_down
-from .motions import Motion, chords, common_stamps
 from .relative import dead_reckoning, find_mount, synchronise
-from .results import Calibration
-from .sources import Source
-from .survey import FEWEST_SAMPLES
 
 _COURSE_TIME = 10.0  # seconds
 _SURE_COURSE = 0.95  # the coherence of the chords that give one course

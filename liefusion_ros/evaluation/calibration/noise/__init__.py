@@ -1,0 +1,1 @@
+"""How much to trust each source, where its messages do not say."""

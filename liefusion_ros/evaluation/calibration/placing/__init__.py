@@ -1,0 +1,1 @@
+"""Where each source is, in space and in time, and which of them disagree."""

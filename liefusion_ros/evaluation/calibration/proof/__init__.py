@@ -1,0 +1,1 @@
+"""Replaying the recording with the file, to keep only what helps."""

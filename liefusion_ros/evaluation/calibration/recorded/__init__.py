@@ -1,0 +1,1 @@
+"""What the recording holds: each topic as a track, and two of them side by side."""

@@ -1,0 +1,1 @@
+"""What each topic is: its role, its units and its axes."""
