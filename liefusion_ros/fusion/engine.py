@@ -183,6 +183,12 @@ class Engine:
         """The position as the values of a NavSatFix, once it and the datum are known."""
         return self._buffers.geodesy.to_fix(estimate.values)
 
+    def delay_of(self, name: str) -> tuple[float, float]:
+        """Track mode: the seconds by which a source's stamps seem late, and their deviation."""
+        if not isinstance(self._estimator, Tracker):
+            raise ValueError("only track mode estimates delays")
+        return self._estimator.delay_of((self._by_name.get(name) or self._refuse(name)).index)
+
     def status(self) -> Status:
         return status_of(
             self.settings,

@@ -1,9 +1,9 @@
-"""The steps of calibration, in order: survey, roles, the fit for the mode, and its check."""
+"""The steps of calibration, in order: what each topic is, the fit, its trials, and its check."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -14,21 +14,23 @@ from ...fusion.intake.frames import FrameTree
 from ...fusion.settings import RATE_TYPES, TWIST_TYPES
 from ...fusion.settings.parameters import MOST_SOURCES
 from . import describe
-from .noise.variances import estimate_noise
-from .placing.alignment import without_copies
+from .noise.keys import weigh_for_snapshots
 from .placing.disagreement import align_those_that_agree
+from .placing.inertial import find_delays
 from .proof.check import check, stretch_to_hold_out
-from .proof.trials import SCORED_REPLAYS, choose_drift
-from .recorded.excerpt import Stretch
+from .proof.steps import prove
+from .proof.trials import MOST_REPLAYS
+from .recorded.excerpt import Excerpt, Stretch
 from .recorded.sources import Source
 from .recorded.survey import TopicData, survey
 from .results import Calibration
+from .topics.copies import has_same_poses, without_copies
 from .topics.roles import Roles, assign_roles
-from .tracking import fit_for_tracking
+from .tracking import fit_for_tracking, move_the_late_ones
 
-STEPS = SCORED_REPLAYS + 3
+STEPS = MOST_REPLAYS + 3
+_OPENING_MESSAGES = 30_000
 _FIXES_AND_RATES = ("navsatfix", *TWIST_TYPES, "gyro")
-"""An Imu's rates are calibrated as a gyro's, and its accelerations are not read."""
 _COMMAND = re.compile(r"(^|[/_])(cmd|goal|setpoint)($|[/_])")
 _TRUTH = re.compile(r"(^|[/_])(gt|(ground)?truth)($|[/_])", re.IGNORECASE)
 
@@ -48,13 +50,36 @@ def calibrate(
     result = Calibration()
     topics, true_topic, tree = _usable_topics(recording, exclude, truth, result, progress)
     roles, true_source = assign_roles(topics, true_topic, tree)
-    sources = roles.sources
-    step = partial(on_step or str, "track" if roles.relative else "snapshot")
+    step = _at_most(STEPS, partial(on_step or str, "track" if roles.is_tracking else "snapshot"))
     step()
+    _say_what_each_is(roles, topics, result)
+    unseen = _fit(roles, true_source, result)
+    step()
+    anchor = next((s for s in roles.compared if s.is_enabled and s.mask[:2].all()), None)
+    if roles.is_tracking and anchor:
+        opening = Excerpt(recording, remembered=_OPENING_MESSAGES)
+        if result.settings().is_inertial and not true_source:
+            _find_delays(opening, roles, result)
+        prove(recording, opening, roles.sources, anchor, true_source, result, step)
+        describe.allow_for_lateness([s for s in roles.sources if s.is_enabled], result)
+    for source in roles.sources:
+        source.offset_ns = round(1e9 * source.block.values.get("time_offset", 0.0))
+        result.problems += source.remarks.values() if source.is_enabled else ()
+    check(recording, roles.sources, unseen, result)
+    step()
+    return result
+
+
+def _at_most(count: int, call: Callable[[], object]) -> Callable[[], object]:
+    return partial(next, (call() for _ in range(count)), None)
+
+
+def _say_what_each_is(roles: Roles, topics: Sequence[TopicData], result: Calibration) -> None:
+    sources = roles.sources
     if len(sources) > MOST_SOURCES:
         raise ValueError(f"{len(sources)} sources were found; --exclude all but {MOST_SOURCES}")
     for source in sources:
-        describe.identity(source)
+        describe.identity(source, roles.velocities.get(source, ""))
         if source in roles.relative:
             describe.relative(source, roles.relative[source])
         result.sources[source.name] = source.block
@@ -71,30 +96,31 @@ def calibrate(
         if data.topic not in used
     ]
 
-    first = [*roles.compared, *roles.relative, *sources][0]
-    whole = {source: source.data for source in sources}
-    if held_out := stretch_to_hold_out(first.data):
-        for source in sources:
-            source.data = source.data.without(*held_out)
-    (fit_for_tracking if roles.relative else _fit_for_snapshots)(roles, true_source, result)
-    _describe(roles, result)
-    step()
 
-    if held_out:  # From here on it is on the common clock.
-        held_out = Stretch(*(time + first.offset_ns - first.data.delay_ns for time in held_out))
-    anchor = next((s for s in roles.compared if s.is_enabled and s.mask[:2].all()), None)
-    travelling = [s for s in roles.relative if s.is_enabled and s.motion.moves]
-    if anchor and len(travelling) == 1:
-        choose_drift(recording, travelling[0], anchor, true_source, held_out, result, step)
-    if held_out:
-        for source, data in whole.items():
-            source.data = replace(data, mask=source.mask)
-        check(recording, sources, first, held_out, result)
+def _fit(roles: Roles, truth: Source | None, result: Calibration) -> Stretch | None:
+    """Frames, clocks and noise. Returns the stretch that they did not see, on the common clock."""
+    first = [*roles.compared, *roles.relative, *roles.sources][0]
+    whole = {source: source.data for source in roles.sources}
+    if unseen := stretch_to_hold_out(first.data):
+        for source in whole:
+            source.data = source.data.without(*unseen)
+    if roles.is_tracking:
+        fit_for_tracking(roles, truth, result)
     else:
-        result.undetermined.append("whether the file works: too short a recording to check it on")
-    result.settings()
-    step()
-    return result
+        compared = align_those_that_agree(roles.compared, truth, result)
+        weigh_for_snapshots(without_copies(compared, has_same_poses, result), truth, result)
+    _describe(roles, result)
+    for source, data in whole.items():
+        source.data = replace(data, mask=source.mask)
+    return unseen and Stretch(*(time + first.offset_ns - first.data.delay_ns for time in unseen))
+
+
+def _find_delays(recording: Recording, roles: Roles, result: Calibration) -> None:
+    aids = [s for s in roles.compared if s.is_enabled and s.mask[:2].all()]
+    find_delays(recording, result.settings(), aids)
+    move_the_late_ones(roles.sources)
+    for source in roles.sources:
+        describe.placement(source)
 
 
 def _usable_topics(
@@ -139,12 +165,6 @@ def _usable_topics(
         raise ValueError("; ".join(reasons) or "the recording has no topic with poses to use")
     result.problems += reasons
     return usable, true_topic, tree
-
-
-def _fit_for_snapshots(roles: Roles, truth: Source | None, result: Calibration) -> None:
-    compared = without_copies(align_those_that_agree(roles.compared, truth, result), result)
-    for source, noise in zip(compared, estimate_noise(compared, truth), strict=True):
-        describe.noise(source, noise, truth is not None, result)
 
 
 def _describe(roles: Roles, result: Calibration) -> None:

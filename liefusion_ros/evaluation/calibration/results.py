@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import re
 import textwrap
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,6 +13,8 @@ from ...formats.parameters import NODE_NAME
 from ...fusion import Settings
 
 _PREAMBLE = "Written by `liefusion calibrate`. The node and `liefusion replay` take it as it is."
+Changes = Mapping[str, Mapping[str, Any]]
+"""By source, new values for some keys. None removes a key."""
 
 
 @dataclass
@@ -44,8 +47,15 @@ class Calibration:
             "Notes:": self.notes,
         }
 
-    def settings(self) -> Settings:
-        blocks = {name: block.values for name, block in self.sources.items()}
+    def change(self, changes: Changes) -> None:
+        for name, keys in changes.items():
+            self.sources[name].values = _changed(self.sources[name].values, keys)
+
+    def settings(self, changes: Changes | None = None) -> Settings:
+        blocks = {
+            name: _changed(block.values, (changes or {}).get(name, {}))
+            for name, block in self.sources.items()
+        }
         return Settings.from_parameters({**self.node.values, "sources": list(blocks), **blocks})
 
     def as_yaml(self) -> str:
@@ -59,6 +69,10 @@ class Calibration:
         for name, block in self.sources.items():
             lines += ["", f"    {_literal(name)}:", *_entries(block, 6)]
         return "\n".join(lines) + "\n"
+
+
+def _changed(values: Mapping[str, Any], keys: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in {**values, **keys}.items() if value is not None}
 
 
 def rounded(numbers: Any, digits: int = 3) -> list[float]:

@@ -49,6 +49,7 @@ def _idle_in_source(source: Any, settings: Any) -> dict[str, str]:
     reasons: dict[str, str] = {}
     if source.type != "inertial":
         keys = [key for key in declarations(source) if key.startswith(_OF_INERTIAL)]
+        keys = [key for key in keys if (key, source.type) != ("gyroscope_scale", "gyro")]
         reasons |= dict.fromkeys(keys, f"on type {source.type}")
     if source.velocity_frame == "world":
         reasons |= dict.fromkeys((*_OF_RELATIVE, "origin", "align"), "on a velocity in the world")

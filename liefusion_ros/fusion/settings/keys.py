@@ -127,8 +127,8 @@ class SourceSettings:
         "number", 35.0, "Inertial source: the largest rate that it can measure, in rad/s. The "
         "default is 2000°/s. A reading beyond it is taken to be in degrees.", limits=(0.1, 1e4))
     gyroscope_scale: float = setting(
-        "number", 1.0, "Inertial source: the factor on its angular velocity, such as 0.0174533 "
-        "for one in degrees.", limits=(-1e3, 1e3))
+        "number", 1.0, "Gyro or inertial source: the factor on its angular velocity, such as "
+        "0.0174533 for one in degrees.", limits=(-1e3, 1e3))
     accelerometer_scale: float = setting(
         "number", 0.0, "Inertial source: the factor on its acceleration, such as 9.80665 for one "
         "in g, or −1 for a reversed one. 0 is 1, but with a base that seems to start upside down "

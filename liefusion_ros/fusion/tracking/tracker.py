@@ -132,6 +132,13 @@ class Tracker:
             gated + int(source["gated"]),
         )
 
+    def delay_of(self, index: int) -> tuple[float, float]:
+        track = self._track
+        leader, i = track.shared[0]["leader"], track.models[index]["delay_block"]
+        if i == NONE:
+            return 0.0, 0.0
+        return float(track.means[leader, i]), float(np.sqrt(track.covariances[leader, i, i]))
+
     def _filter(self, arrival: Arrival) -> None:
         index, stamp_ns = arrival.source.index, arrival.stamp_ns
         while stop := self._advance(index, stamp_ns):

@@ -34,10 +34,6 @@ class Wander(NamedTuple):
     total: Array
     correlation_time: float
 
-    def white_fraction(self, mask: Mask) -> float:
-        axes = mask & (np.arange(6) < 3) if mask[:3].any() else mask
-        return float(min(1.0, self.white[axes].sum() / (self.total[axes].sum() + 1e-30)))
-
 
 def about_the_truth(source: Source, truth: Source) -> Wander | None:
     pairing = paired(source, truth)

@@ -7,7 +7,6 @@ from functools import partial
 
 import numpy as np
 
-from .. import describe
 from ..recorded.sources import Source, paired
 from ..recorded.survey import FEWEST_SAMPLES
 from ..results import Calibration
@@ -111,28 +110,3 @@ def _is_within_its_claim(source: Source, reference: Source) -> bool:
     squares = np.median(np.square(pairing.differences()), axis=0)
     is_near = squares[:3].sum() < (ours + theirs)[:3] @ pairing.shared[:3]
     return bool(is_near and squares[3:].sum() < _SLIGHT_ANGLE**2)
-
-
-def without_copies(sources: Sequence[Source], result: Calibration) -> list[Source]:
-    kept: list[Source] = []
-    for source in sources:
-        pairings = [
-            (other, paired(source, other)) for other in kept if (other.mask >= source.mask).all()
-        ]
-        original = next(
-            (
-                other
-                for other, pairing in pairings
-                if len(pairing.base) > 0.9 * len(source.stamps_ns)
-                and abs(pairing.differences()).max() < 1e-9
-                and np.ptp(pairing.base, axis=0).max() > 0
-            ),
-            None,
-        )
-        if original is None:
-            kept.append(source)
-        else:
-            describe.disabled(
-                source, f"It repeats {original.name}, which would count twice", result
-            )
-    return kept

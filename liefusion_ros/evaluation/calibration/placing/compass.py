@@ -12,7 +12,7 @@ from scipy.ndimage import uniform_filter1d
 
 from ....core import SO3
 from ....core.arrays import Array, transposed
-from .. import describe
+from .. import verdicts
 from ..recorded.differences import wrapped
 from ..recorded.motions import Motion, chords, common_stamps
 from ..recorded.sources import Source
@@ -46,7 +46,7 @@ def place_compass(source: Source, moving: Sequence[Source], result: Calibration)
     is_planar = bool(moving) and not moving[0].mask[3:5].any()
     if is_planar and (tilt := np.median(tilts)) > 2 * WORST_ANGLE:
         reason = f"It has the robot leaning by {np.degrees(tilt):.0f}°. Set its mount"
-        describe.disabled(source, reason, result)
+        verdicts.disabled(source, reason, result)
 
 
 def judge_heading(
@@ -73,7 +73,7 @@ def judge_heading(
     if len(errors) >= FEWEST_SAMPLES and _spread(errors) > _WORST_WANDER:
         reason = f"Its heading wanders by {np.degrees(_spread(errors)):.0f}° about {judge}"
         is_placed = not source.mount_is_fitted
-        describe.without_axes(source, HEADING if is_placed else source.mask, reason, result)
+        verdicts.without_axes(source, HEADING if is_placed else source.mask, reason, result)
 
 
 def _spread(errors: Array) -> float:

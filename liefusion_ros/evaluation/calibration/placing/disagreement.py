@@ -11,7 +11,7 @@ from itertools import combinations
 
 import numpy as np
 
-from .. import describe
+from .. import verdicts
 from ..noise.variances import own_white_variance
 from ..recorded.differences import grows, typical
 from ..recorded.sources import Source, paired
@@ -81,7 +81,7 @@ def _drop_the_worst(
         half = POSITION | ROTATION
     elif _only_the_heading_differs(worst, others[0]):
         half = HEADING
-    describe.without_axes(worst, half, reason, result)
+    verdicts.without_axes(worst, half, reason, result)
     return True
 
 

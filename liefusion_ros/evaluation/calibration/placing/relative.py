@@ -8,30 +8,28 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.optimize import nnls
 
 from ....core import SE3, SO3
 from ....core.arrays import Array, transposed
-from ....fusion.tracking.constants import ODOMETRY_DRIFT
 from ...errors import rms
 from ...tracks import Track
-from .. import describe
+from .. import verdicts
 from ..noise.variances import own_white_variance
-from ..recorded.differences import typical, wrapped
-from ..recorded.motions import Motion, chords, common_stamps, lengths, stretches, without_height
+from ..recorded.differences import typical
+from ..recorded.motions import Motion, chords, lengths, stretches, without_height
 from ..recorded.sources import Source
 from ..recorded.survey import FEWEST_SAMPLES
-from ..results import Calibration, rounded
+from ..results import Calibration
+from ..topics.units import force_factor
 from .clocks import clock_offset
 from .geometry import Mount, fit_mount, fit_scale, is_like_a_base, mount_from_travel
+from .inertial import mount_from_forces
 
 _TRAVEL_TIME, _TURN_TIME = 10.0, 2.0  # seconds over which two sources' motions are compared
 _WORST_MISMATCH = 0.4  # of the motion itself
 _LEAST_TURN = 0.05  # radians: rms over the turn time, below which a bias would decide
-_LEAST_BIAS = 1e-4  # rad/s
 _ODD_SCALE = np.log(1.25)
 _LONGEST_DELAY_NS = 10 * 10**9
-_WRONG_UNIT = 10.0  # a gyro in degrees a second reads 57 times too much
 
 
 def in_order(sources: Sequence[Source]) -> list[Source]:
@@ -91,7 +89,7 @@ def find_mount(source: Source, references: Sequence[Source], result: Calibration
         if not (is_upset or (mount.heading_is_known and change.is_askew)):
             return None
         if source.data.child_frame_id:
-            result.problems.append(
+            source.remarks["mount"] = (
                 f"{source.name} does not move as its frame {source.data.child_frame_id} would. "
                 "Its mount is fitted: check the frame that it names, and TF"
             )
@@ -108,11 +106,19 @@ def place_motion_source(source: Source, references: Sequence[Source], result: Ca
     mount = find_mount(source, references, result)
     if mount is None or source.motion.moves or mount.heading_is_known:
         return
+    factor = force_factor(source)
+    for base in (each.base_motion for each in references if each.mask[0] and each.mask[5]):
+        if factor and (rotation := mount_from_forces(source, factor, base)) is not None:
+            source.mount[:3, :3] = rotation
+            result.undetermined[:] = [
+                u for u in result.undetermined if str(mount.undetermined) not in u
+            ]
+            return
     if mount.up_is_known:
-        axis = describe.named(np.arange(6) == 3 + mount.turning_axis)
+        axis = verdicts.named(np.arange(6) == 3 + mount.turning_axis)
         source.block.set("axes", axis, "Only its axis of turning could be placed.")
     else:
-        describe.disabled(source, "Neither TF nor the motion gives its mount. Set mount", result)
+        verdicts.disabled(source, "Neither TF nor the motion gives its mount. Set mount", result)
 
 
 def correct_scale(source: Source, reference: Source, result: Calibration) -> None:
@@ -128,13 +134,13 @@ def correct_scale(source: Source, reference: Source, result: Calibration) -> Non
                 f"In {_TRAVEL_TIME:g} s its travel differs from that of {reference.name} by "
                 f"{mismatch:.3g} m, at any scale. Either may be at fault"
             )
-            describe.disabled(source, reason, result)
+            verdicts.disabled(source, reason, result)
             return
     if scale.is_wrong:
         reason = f"Its distances are {1 / factor:.3g} times those of {reference.name}"
         source.block.set("scale", round(factor, 4), f"{reason}.")
         if abs(np.log(factor)) > _ODD_SCALE:
-            result.problems.append(f"{source.name}: {reason}. scale corrects that")
+            source.remarks["scale"] = f"{source.name}: {reason}. scale corrects that"
 
 
 def check_direction(source: Source, reference: Source, result: Calibration) -> None:
@@ -151,7 +157,7 @@ def check_direction(source: Source, reference: Source, result: Calibration) -> N
             f"After the best fit its steps still differ from those of {reference.name} by "
             f"{mismatch:.3g} m. Either may be at fault"
         )
-        describe.disabled(source, reason, result)
+        verdicts.disabled(source, reason, result)
 
 
 def _lower_quartile(mismatches: Array) -> float:
@@ -180,17 +186,16 @@ def settle_turning(sources: Sequence[Source], judge: Source | None, result: Cali
             mismatch, ratio = _turn_mismatch(source, gyro)
             if mismatch < _WORST_MISMATCH:
                 continue
-            if judge is not None:
-                blames_gyro = _turn_mismatch(gyro, judge)[0] > _turn_mismatch(source, judge)[0]
-            else:
-                blames_gyro = ratio < 1 / _WRONG_UNIT
+            blames_gyro = (
+                judge and _turn_mismatch(gyro, judge)[0] > _turn_mismatch(source, judge)[0]
+            )
             wrong, right, ratio = (
                 (gyro, source, 1 / ratio) if blames_gyro else (source, gyro, ratio)
             )
             reason = (
                 f"It does not turn as {right.name} does: its turns are {ratio:.2g} times as large"
             )
-            describe.without_axes(wrong, np.arange(6) >= 3, reason, result)
+            verdicts.without_axes(wrong, np.arange(6) >= 3, reason, result)
             if blames_gyro:
                 return
 
@@ -204,24 +209,6 @@ def _turn_mismatch(source: Source, other: Source) -> tuple[float, float]:
     ours, theirs = ours[turning, None], theirs[turning, None]
     size = typical(theirs) + 1e-9
     return typical(ours - theirs) / size, typical(ours) / size + 1e-9
-
-
-def weigh_turning(source: Source, gyro: Source) -> None:
-    """With nothing absolute to learn a gyro's bias from, slipping wheels must not pass for one."""
-    stamps = common_stamps(source.base_motion, gyro.base_motion, _TRAVEL_TIME)
-    if stamps.shape[1] < FEWEST_SAMPLES:
-        return
-    ends = source.base_motion.poses_at(stamps)
-    ours, theirs = turns_about_z(ends), turns_about_z(gyro.base_motion.poses_at(stamps))
-    differences, seconds = wrapped(theirs - ours), 1e-9 * (stamps[1] - stamps[0])
-    metres, radians = lengths(chords(ends)), abs(theirs)
-    # What grows with the time is the bias, and what grows with the turn a wrong track width.
-    bias = np.linalg.lstsq(np.column_stack([seconds, theirs]), differences, rcond=None)[0][0]
-    variances = nnls(np.column_stack([metres, radians]), np.square(differences - bias * seconds))[0]
-    drift = np.maximum(ODOMETRY_DRIFT, np.sqrt([0.0, *variances])).clip(max=10)
-    source.block.set("drift", rounded(drift), f"Its turning, as {gyro.name} shows it.")
-    bound = np.clip(abs(bias), _LEAST_BIAS, 1.0)
-    gyro.block.set("gyro_bias_stddev", rounded([bound], 2)[0], f"Its bias against {source.name}.")
 
 
 def dead_reckoning(sources: Sequence[Source]) -> Motion | None:

@@ -1,4 +1,4 @@
-"""Replaying the parameters on a stretch that the fit did not see."""
+"""Replaying the whole recording with the file, and saying what went wrong."""
 
 from __future__ import annotations
 
@@ -7,24 +7,31 @@ from dataclasses import replace
 
 import numpy as np
 
+from ....core import SE3
 from ....formats.recording import Recording
-from ....fusion import Estimate, Settings
-from ....fusion.poses import matrices_from_values
+from ....fusion.intake.source import DROP_REASONS
 from ....fusion.states import State
 from ...replay import Replay
-from ...tracks import Track
-from .. import describe
+from .. import verdicts
 from ..placing.disagreement import WORST_ANGLE
 from ..recorded.differences import typical
-from ..recorded.excerpt import Excerpt, Stretch
+from ..recorded.excerpt import Stretch
+from ..recorded.motions import Motion, lengths, stretches
 from ..recorded.sources import Source, paired
 from ..recorded.survey import FEWEST_SAMPLES, TopicData
 from ..results import Calibration
+from .output import Output, output_of
 
 _FROM, _TO = 0.72, 0.84  # of the recording
 _SHORTEST_RECORDING, _LONGEST_STRETCH = 20 * 10**9, 120 * 10**9
-_WARM_UP_NS = {"snapshot": 2 * 10**9, "track": 60 * 10**9}
-_MOSTLY = 0.5
+_MOSTLY, _LARGELY = 0.5, 0.2  # of a source's messages, or of the time
+_FAR = 4.0  # standard deviations of the output and the source together
+_STEP_TIME, _WORST_STEP = (
+    10.0,
+    0.3,
+)  # seconds, and the part of a step by which the output may differ
+_HARMLESS = ("placeholder", "no_fix", "duplicate")
+_FITTED_NOISE = ("correlation_time", "drift")
 
 
 def stretch_to_hold_out(data: TopicData) -> Stretch | None:
@@ -38,66 +45,107 @@ def stretch_to_hold_out(data: TopicData) -> Stretch | None:
     )
 
 
-def replayed(recording: Recording, settings: Settings, stretch: Stretch) -> list[Estimate]:
-    """The estimates in a stretch of the common clock, after a run-up to it."""
-    offsets = {source.name: round(1e9 * source.time_offset) for source in settings.sources}
-    first = stretch.start_ns - _WARM_UP_NS[settings.mode]
-    excerpt = Excerpt(
-        recording, lambda name, stamp: first <= stamp + offsets.get(name, 0) <= stretch.end_ns
-    )
-    return [each for each in Replay(excerpt, settings) if each.stamp_ns >= stretch.start_ns]
-
-
 def check(
-    recording: Recording,
-    sources: Sequence[Source],
-    reference: Source,
-    stretch: Stretch,
-    result: Calibration,
+    recording: Recording, sources: Sequence[Source], unseen: Stretch | None, result: Calibration
 ) -> None:
-    """Say how far each source is from the output, and disable one that the others outvote."""
-    settings = result.settings()
-    if datum := next((source.data.datum for source in sources if source.data.datum), ()):
-        # The first fix of the stretch is not the first of the recording.
-        settings = settings.updated({"datum": np.nan_to_num(datum).tolist()})
-    estimates = replayed(recording, settings, stretch)
-    seconds = (stretch.end_ns - stretch.start_ns) / 1e9
-    where = f"on {seconds:.0f} s that the fit did not use"
-    if len(estimates) < 2:
-        result.problems.append(f"Replayed {where}, the file gave no poses")
+    """`sources` are in the order of the file. `unseen` was kept from the fit."""
+    replay = Replay(recording, result.settings())
+    output = output_of(replay)
+    if _undo_fitted_noise(sources, output, result):
+        replay = Replay(recording, result.settings())
+        output = output_of(replay)
+    for source, report in zip(sources, replay.engine.status().sources, strict=True):
+        drops = {reason: n for reason, n in report.drops.items() if reason not in _HARMLESS}
+        if source.is_enabled and sum(drops.values()) > _LARGELY * report.received:
+            share, cause = sum(drops.values()) / report.received, max(drops, key=drops.__getitem__)
+            reason = DROP_REASONS.get(cause, cause)
+            result.problems.append(f"{source.name}: {share:.0%} of it is dropped, as {reason}")
+    used = [source for source in sources if source.is_enabled]
+    is_placed = output.is_known[:, 0 if any(s.mask[0] for s in used) else slice(6)]
+    span_ns = max(np.ptp(source.stamps_ns) for source in used)
+    if is_placed.sum() < 2 or np.ptp(output.track.stamps_ns) < _MOSTLY * span_ns:
+        result.problems.insert(0, "Replayed, the file gives poses for less than half of the time")
         return
-    track = Track(
-        np.array([each.stamp_ns for each in estimates]),
-        matrices_from_values(np.array([each.values[:7] for each in estimates])),
+    _judge_sources(sources, output, unseen, result)
+
+
+def _rejected(output: Output, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
+    states = output.states[rows]
+    return np.isin(states, (State.GATED, State.FROZEN)).sum(0) / max(len(states), 1)
+
+
+def _undo_fitted_noise(sources: Sequence[Source], output: Output, result: Calibration) -> bool:
+    """A source that is distrusted so often was fitted on the wrong samples."""
+    undone = {
+        source.name: dict.fromkeys(_FITTED_NOISE)
+        for source, share in zip(sources, _rejected(output), strict=True)
+        if share > _LARGELY and any(key in source.block.values for key in _FITTED_NOISE)
+    }
+    result.change(undone)
+    return bool(undone)
+
+
+def _judge_sources(
+    sources: Sequence[Source], output: Output, unseen: Stretch | None, result: Calibration
+) -> None:
+    """Name each that is distrusted or far off, and disable one that two others outvote."""
+    stamps, (start_ns, end_ns) = output.track.stamps_ns, unseen or (0, 0)
+    whole = dict(zip(sources, _rejected(output), strict=True))
+    late = dict(
+        zip(sources, _rejected(output, (stamps >= start_ns) & (stamps <= end_ns)), strict=True)
     )
-    output = Source("the output", replace(reference.data, track=track, mask=np.ones(6, bool)))
-    states = np.array([each.states for each in estimates]).T
-    rejected = dict(zip(sources, np.mean(states == State.GATED, axis=1), strict=True))
-    absolute = [s for s in sources if s.is_enabled and "role" not in s.block.values]
+    used = [source for source in sources if source.is_enabled]
+    absolute = [source for source in used if not source.is_relative]
     distances = []
-    for source in (source for source in sources if source.is_enabled):
-        metres, radians = _distance(source, output) if source in absolute else (0.0, 0.0)
-        parts = [f"{metres:.2g} m"] * (metres > 0) + [f"{np.degrees(radians):.2g}°"] * (radians > 0)
-        distances += [f"{source.name} {' and '.join(parts)}"] * bool(parts)
-        if rejected[source] < _MOSTLY and radians < WORST_ANGLE:
+    for source in used:
+        size, is_far = _distance(source, output) if source in absolute else ("", False)
+        distances += [f"{source.name} {size}"] * bool(size)
+        if late[source] >= _MOSTLY:
+            where = f"on {(end_ns - start_ns) / 1e9:.0f} s that the fit did not use"
+            reason = f"Replayed {where}, it was rejected {late[source]:.0%} of the time"
+        elif whole[source] > _LARGELY:
+            reason = f"Replayed, it was rejected {whole[source]:.0%} of the time"
+        elif is_far:
+            reason = f"Replayed, the output is {size} from it, which is more than both claim"
+        else:
             continue
-        reason = f"Replayed {where}, it was rejected {rejected[source]:.0%} of the time"
-        reason += f", and {' and '.join(parts)} from the output" * bool(parts)
-        peers = [s for s in absolute if rejected[s] < _MOSTLY and (s.mask >= source.mask).all()]
-        if source in absolute and len([peer for peer in peers if peer is not source]) > 1:
-            describe.disabled(source, reason, result)
+        peers = [s for s in absolute if late[s] < _MOSTLY and (s.mask >= source.mask).all()]
+        if source in absolute and late[source] >= _MOSTLY and len(peers) > 1:
+            verdicts.disabled(source, reason, result)
         else:
             result.problems.append(f"{source.name}: {reason}")
+    paths = [s for s in used if s.is_relative and s.motion.moves and s.motion.turns]
+    if paths and not any(s.mask[0] for s in absolute) and all(_leaves(s, output) for s in paths):
+        result.problems.append("Replayed, the output does not travel as any of its odometries does")
     figures = f" Median distance from the output: {'; '.join(distances)}" * bool(distances)
-    result.notes.insert(0, f"Replayed {where}.{figures}")
+    result.notes.insert(0, f"The whole recording was replayed with this file.{figures}")
 
 
-def _distance(source: Source, output: Source) -> tuple[float, float]:
-    """Zero for what the source does not measure. Height and tilt alone are not compared."""
-    differences = paired(source, output).differences()
-    if len(differences) < FEWEST_SAMPLES // 2:
-        return 0.0, 0.0
-    position = differences[:, : 2 if source.data.type == "navsatfix" else 3]
-    return typical(position) * bool(source.mask[0]), typical(differences[:, 3:]) * bool(
-        source.mask[5]
+def _distance(source: Source, output: Output) -> tuple[str, bool]:
+    """In words, and whether it is often beyond the covariances. Tilt alone is not compared."""
+    mask = output.is_known.mean(0) > _MOSTLY
+    ours = Source("the output", replace(source.data, track=output.track, mask=mask))
+    pairing = paired(source, ours)
+    if len(pairing.base) < FEWEST_SAMPLES // 2:
+        return "", False
+    rows = np.searchsorted(output.track.stamps_ns, pairing.stamps_ns).clip(
+        max=len(output.track) - 1
+    )
+    differences, variances = pairing.differences(), output.variances[rows] + source.variances
+    has_height = source.data.type != "navsatfix"
+    metres = typical(differences[:, : 2 + has_height])
+    radians = typical(differences[:, 3:]) * bool(pairing.shared[5])
+    parts = [f"{metres:.2g} m"] * (metres > 0) + [f"{np.degrees(radians):.2g}°"] * (radians > 0)
+    sigmas = (abs(differences) / np.sqrt(variances))[:, [0, 1, 2, 5]].max(1)
+    return " and ".join(parts), radians > WORST_ANGLE or bool(np.mean(sigmas > _FAR) > _LARGELY)
+
+
+def _leaves(source: Source, output: Output) -> bool:
+    pair = stretches(source.base_motion, Motion(output.track), _STEP_TIME)
+    if pair[0].shape[1] < FEWEST_SAMPLES:
+        return False
+    ours, theirs = (SE3.between(*ends)[:, :2, 3] for ends in pair)
+    ours = ours * source.block.values.get("scale", 1.0)
+    return bool(
+        np.mean(lengths(ours - theirs) > _WORST_STEP * lengths(ours).mean() + 0.1) > _LARGELY
     )

@@ -1,161 +1,168 @@
-"""Choosing a drift and a correlation time by replaying the recording with several.
+"""A fitted value has to earn its place, by replays in which parts of the best source are withheld.
 
 The likelihood of the innovations is no guide, because it takes a smooth source for a precise one.
-So a drift is scored against the truth, or else on short stretches of the absolute source that are
-withheld. That works only for a precise source: with GNSS it rewards following the slow error.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from itertools import product
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ....core.arrays import Array
 from ....formats.recording import Recording
-from ....fusion import Settings
-from ....fusion.kernels.conventions import UNMEASURED_VARIANCE
 from ....fusion.tracking.constants import ODOMETRY_DRIFT
-from ...errors import rms
 from ...replay import Replay
-from ..recorded.excerpt import Excerpt, Stretch
+from ..recorded.excerpt import Excerpt
 from ..recorded.motions import lengths
 from ..recorded.sources import Source
 from ..recorded.survey import FEWEST_SAMPLES
-from ..results import Calibration, rounded
+from ..results import Calibration, Changes, rounded
+from .output import output_of
 
-_SHIFT_FACTORS, _TURN_FACTORS = (0.3, 1.0), (0.3, 1.0, 3.0, 10.0)  # on the default drift
-SCORED_REPLAYS = 2 + len(_SHIFT_FACTORS) * len(_TURN_FACTORS)
-_CLEARLY_BETTER = 0.96
-_NO_WORSE = 1.1
-_SHORTEST_CORRELATION = 0.5  # seconds
-_VAGUE = 0.5  # metres
 _GAP = 3.0  # seconds withheld, after twice as many that are not
-_LEAP = 10.0  # standard deviations of the absolute source
-_MOST_MESSAGES = 30_000
+_HIGHEST_RATE = 20.0
+_CLEAR_GAIN, _CLEAR_ERRORS = np.log(1.07), 2.0
+"""Clearly better is better by this factor, and by so many standard errors."""
+_PRECISE = 1.0  # metres: a source that is missed by more errs slowly, and rewards following that
+_LARGE_OFFSET = 0.5  # seconds
+_DRIFT_FACTORS = ((0.3, 0.3), (1.0, 0.3), (1.0, 3.0), (1.0, 10.0), (3.0, 1.0), (0.1, 0.1))
+"""On the default drift of the travel, and on that of the turns."""
+MOST_REPLAYS = 6 + len(_DRIFT_FACTORS)
+"""About as many as a robot with a few sources takes."""
 
 
-class _Run(NamedTuple):
-    """The distances from the target, and how often the output leapt."""
+class Gain(NamedTuple):
+    """The log of the factor by which the misses shrink, and its standard error."""
 
-    distances: Array
-    leaps: int
+    mean: float
+    error: float
+
+    @property
+    def is_better(self) -> bool:
+        return self.mean > max(_CLEAR_GAIN, _CLEAR_ERRORS * self.error)
+
+    @property
+    def is_worse(self) -> bool:
+        return Gain(-self.mean, self.error).is_better
 
 
-class _Trials:
-    """Replays of the recording's start. Nothing in `held_out` is scored."""
+class Trials:
+    """Scores against the truth if there is one, and else on withheld stretches of `anchor`."""
 
     def __init__(
-        self, recording: Recording, settings: Settings, anchor: Source, held_out: Stretch | None
+        self,
+        recording: Recording,
+        result: Calibration,
+        anchor: Source,
+        truth: Source | None,
+        on_replay: Callable[[], object],
     ) -> None:
-        self._settings, self._anchor, self._held_out = settings, anchor, held_out
-        self._recording = Excerpt(recording, remembered=_MOST_MESSAGES)
+        self._recording, self._result, self._on_replay = recording, result, on_replay
+        self.anchor, self.truth = anchor, truth
         self._gap_ns = round(1e9 * max(_GAP, 3 * anchor.data.period))
+        self._known: dict[str, Array] = {}
 
-    def _is_withheld(self, stamps_ns: Any) -> Any:
-        return (stamps_ns - int(self._anchor.stamps_ns[0])) // self._gap_ns % 3 == 2
+    @property
+    def basis(self) -> str:
+        return "the truth" if self.truth else f"withheld stretches of {self.anchor.name}"
 
-    def run(self, changes: dict[str, Any], target: Source, withholds: bool = False) -> _Run:
-        anchor = self._anchor
+    def _stretch_of(self, stamps_ns: Any) -> Any:
+        return (stamps_ns - int(self.anchor.data.track.stamps_ns[0])) // self._gap_ns
+
+    def misses(self, changes: Changes) -> Array:
+        """The distance from each sample of the target. NaN where it is not scored."""
+        settings = self._result.settings(changes)
+        if (key := repr(settings.parameters())) in self._known:
+            return self._known[key]
+        self._on_replay()
+        anchor, target = self.anchor, self.truth or self.anchor
 
         def keeps(name: str, stamp_ns: int) -> bool:
-            return not (
-                withholds and name == anchor.name and self._is_withheld(stamp_ns + anchor.offset_ns)
-            )
+            return bool(self.truth) or name != anchor.name or self._stretch_of(stamp_ns) % 3 != 2
 
-        replay = Replay(Excerpt(self._recording, keeps), self._settings.updated(changes))
-        rows = [
-            (each.stamp_ns, *each.values[:3], *each.twist[:3])
-            for each in replay
-            if each.twist is not None and each.values[7] < UNMEASURED_VARIANCE / 2
-        ]
-        if len(rows) < FEWEST_SAMPLES:
-            return _Run(np.zeros(0), 0)
-        stamps, positions, velocities = np.hsplit(np.array(rows), [1, 4])
-        stamps, track = stamps[:, 0], target.base_motion.track
-        scored = (track.stamps_ns > stamps[0]) & (track.stamps_ns < stamps[-1])
-        if withholds:
-            scored &= self._is_withheld(track.stamps_ns)
-        if self._held_out:
-            start_ns, end_ns = self._held_out
-            scored &= (track.stamps_ns < start_ns) | (track.stamps_ns > end_ns)
-        output = np.column_stack([np.interp(track.stamps_ns, stamps, axis) for axis in positions.T])
+        rate = {"rate": min(settings.rate, _HIGHEST_RATE)}
+        output = output_of(Replay(Excerpt(self._recording, keeps), settings.updated(rate)))
+        stamps = target.data.track.stamps_ns
+        scored = np.full(len(stamps), True) if self.truth else self._stretch_of(stamps) % 3 == 2
+        if not self.truth:
+            own = next(source for source in settings.sources if source.name == anchor.name)
+            stamps = stamps + round(1e9 * own.time_offset)
         axes = target.mask[:3] & anchor.mask[:3] & [True, True, anchor.data.type != "navsatfix"]
-        unexplained = lengths(np.diff(positions, axis=0)) - 1e-9 * np.diff(stamps) * lengths(
-            velocities[1:]
-        )
-        return _Run(
-            lengths((output - track.poses[:, :3, 3])[scored] * axes),
-            int(np.sum(unexplained > _LEAP * _stddev(anchor))),
-        )
+        places = (target.origin @ target.data.track.poses)[:, :3, 3]
+        distances = lengths((output.places_at(stamps, target.mount) - places) * axes)
+        self._known[key] = np.where(scored, distances, np.nan)
+        return self._known[key]
+
+    def gain(self, changes: Changes) -> Gain:
+        """Of the file with these changes over the file as it is. Outliers do not decide."""
+        ours, theirs = self.misses({}), self.misses(changes)
+        counts = [int(np.isfinite(each).sum()) for each in (ours, theirs)]
+        if 2 * min(counts) < max(counts):
+            return Gain(np.inf if counts[1] > counts[0] else -np.inf, 0.0)  # One gives little.
+        both = np.isfinite(ours + theirs)
+        if both.sum() < FEWEST_SAMPLES:
+            return Gain(0.0, np.inf)
+        stamps = (self.truth or self.anchor).data.track.stamps_ns[both]
+        stretch = np.unique(self._stretch_of(stamps), return_inverse=True)[1]
+        gains = np.log((ours[both] + 1e-9) / (theirs[both] + 1e-9))
+        means = np.bincount(stretch, gains) / np.bincount(stretch)
+        error = means.std(ddof=1) / np.sqrt(len(means)) if len(means) > 1 else np.inf
+        return Gain(float(means.mean()), float(error))
+
+    def usual_miss(self) -> float:
+        misses = self.misses({})
+        return float(np.nanmedian(misses)) if np.isfinite(misses).any() else np.inf
 
 
-def choose_drift(
-    recording: Recording,
-    source: Source,
-    anchor: Source,
-    truth: Source | None,
-    held_out: Stretch | None,
-    result: Calibration,
-    on_replay: Callable[[], object],
-) -> None:
-    """The tracker copes with a failing odometry, so a fixed drift has to be clearly better."""
-    if truth is None and _stddev(anchor) > _VAGUE:
-        result.undetermined.append(
-            f"{source.name}: its drift, which the slow error of {anchor.name} hides"
-        )
-        return
-    trials = _Trials(recording, result.settings(), anchor, held_out)
-    target, key = truth or anchor, f"{source.name}.drift"
-    basis = "nearest to the truth" if truth else f"best on withheld parts of {anchor.name}"
-
-    def score(changes: dict[str, Any]) -> float:
-        on_replay()
-        distances = trials.run(changes, target, withholds=truth is None).distances
-        if len(distances) < FEWEST_SAMPLES:
-            return np.inf
-        # A source has outliers, which must not decide. The truth has none.
-        return rms(distances[:, None]) if truth else float(np.exp(np.log(distances + 1e-9).mean()))
-
-    chosen: dict[str, Any] = {}
-    if (default := score(chosen)) == np.inf:
-        return
-    if anchor.likely_correlation_time:
-        seconds = rounded([max(anchor.likely_correlation_time, _SHORTEST_CORRELATION)], 2)[0]
-        shorter = {f"{anchor.name}.correlation_time": seconds}
-        if (found := score(shorter)) * _NO_WORSE < default:
-            anchor.block.set(
-                "correlation_time", seconds, f"Its wander is short, and this is {basis}."
-            )
-            chosen, default = shorter, found
-
-    drifts = [
-        rounded(np.multiply(ODOMETRY_DRIFT, (shift, turn, turn)))
-        for shift, turn in product(_SHIFT_FACTORS, _TURN_FACTORS)
-    ]
-    scores = [(score(chosen | {key: drift}), drift) for drift in drifts]
-    usual = trials.run(chosen, target)
-    for found, drift in sorted([(_CLEARLY_BETTER * default, []), *scores]):
-        if found > _NO_WORSE * default:
-            return
-        # With every sample in use, it must neither leap nor shut the absolute source out.
-        run = trials.run(chosen | {key: drift}, target) if drift else usual
-        if not run.leaps and rms(run.distances[:, None]) <= _NO_WORSE * rms(
-            usual.distances[:, None]
-        ):
-            if drift:
-                source.block.set("drift", drift, f"Of {len(drifts) + 1} replays, the {basis}.")
-            return
-
-
-def _stddev(source: Source) -> float:
-    """Of its x, as the file has it."""
+def plain_values(source: Source, plain_offset: float) -> dict[str, Mapping[str, Any]]:
+    """For each thing that was fitted, the keys as they would be without it. None removes one."""
     values = source.block.values
-    variance = (
-        values["stddev"][0] ** 2
-        if "stddev" in values
-        else np.nanmedian(source.data.variances[:, 0])
-    )
-    return float(np.sqrt(variance * values.get("covariance_scale", 1.0)))
+    found: dict[str, Mapping[str, Any]] = {}
+    if values.get("time_offset", 0.0) != plain_offset:
+        found["time_offset"] = {"time_offset": plain_offset or None}
+    if "scale" in values:
+        found["scale"] = {"scale": None}
+    if source.mount_is_fitted and source.mount_is_known and "role" in values:
+        found["mount"] = {"mount": None}
+    return found if source.is_enabled else {}
+
+
+def keep_what_helps(
+    trials: Trials, fitted: Sequence[tuple[Source, str, Changes]], result: Calibration
+) -> None:
+    """Undo each value unless the file is clearly worse without it.
+
+    The tracker hides most of a small clock offset. So that stays on the evidence of its own fit, if
+    it does no harm and moves the robot by more than the usual miss.
+    """
+    for source, key, undone in fitted:
+        gain, value = trials.gain(undone), source.block.values[key]
+        stays = gain.is_worse
+        if key == "time_offset" and abs(value - (undone[source.name][key] or 0.0)) < _LARGE_OFFSET:
+            matters = abs(value) * _usual_speed(trials.anchor) > trials.usual_miss()
+            stays = stays or (not gain.is_better and (matters or bool(trials.truth)))
+        if not stays:
+            result.change(undone)
+            source.remarks.pop(key, None)
+            result.notes.append(f"{source.name}: a fitted {key} did not help on {trials.basis}")
+
+
+def _usual_speed(source: Source) -> float:
+    track, reach = source.data.track, max(1, round(_GAP / source.data.period))
+    reach = min(reach, len(track) - 1)
+    metres = lengths(track.poses[reach:, :3, 3] - track.poses[:-reach, :3, 3])
+    return float(np.median(1e9 * metres / (track.stamps_ns[reach:] - track.stamps_ns[:-reach])))
+
+
+def choose_drift(trials: Trials, source: Source) -> None:
+    """The tracker copes with a failing odometry, so another drift has to be clearly better."""
+    is_vague = trials.anchor.data.type == "navsatfix" or trials.usual_miss() > _PRECISE
+    if is_vague and not trials.truth:
+        return
+    drifts = [rounded(np.multiply(ODOMETRY_DRIFT, (a, b, b))) for a, b in _DRIFT_FACTORS]
+    gains = [trials.gain({source.name: {"drift": drift}}) for drift in drifts]
+    if better := [(gain.mean, d) for gain, d in zip(gains, drifts, strict=True) if gain.is_better]:
+        reason = f"Of {len(drifts) + 1} drifts, clearly the best on {trials.basis}."
+        source.block.set("drift", max(better)[1], reason)

@@ -21,7 +21,11 @@ _MOST_PAIRS = 20_000
 
 @dataclass(eq=False)
 class Source:
-    """`origin` and `mount` start as what the frames say, and `offset_ns` is added to stamps."""
+    """`origin` and `mount` start as what the frames say, and `offset_ns` is added to stamps.
+
+    `units` has the keys that convert its numbers, with their reasons. `remarks` has a problem for
+    some fitted keys, to be told if the key stays.
+    """
 
     name: str
     data: TopicData
@@ -33,7 +37,25 @@ class Source:
     block: Block = field(default_factory=Block)
     origin_is_fitted: bool = False
     mount_is_fitted: bool = False
-    likely_correlation_time: float = 0.0
+    units: dict[str, tuple[float, str]] = field(default_factory=dict)
+    remarks: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def is_relative(self) -> bool:
+        return self.data.type in RATE_TYPES or "role" in self.block.values
+
+    @property
+    def is_in_the_world(self) -> bool:
+        """Whether it is a velocity along the world's axes."""
+        return "velocity_frame" in self.block.values
+
+    @property
+    def variances(self) -> Array:
+        """The usual ones, as the file has them."""
+        values = self.block.values
+        reported = np.median(np.nan_to_num(self.data.variances), axis=0)
+        own = np.square(values["stddev"]) if "stddev" in values else reported
+        return np.asarray(own * values.get("covariance_scale", 1.0))
 
     @property
     def is_enabled(self) -> bool:

@@ -8,7 +8,7 @@ from __future__ import annotations
 from array import array
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,7 +21,7 @@ from ....fusion import Sample
 from ....fusion.intake.frames import FrameTree
 from ....fusion.intake.geodesy import Geodesy
 from ....fusion.intake.kernels.covariances import SENTINEL_VARIANCE, ZERO_VARIANCE
-from ....fusion.samples import AXES, RATE_WITH_COVARIANCE, TWIST_ONLY
+from ....fusion.samples import AXES, INERTIAL, TWIST_ONLY
 from ....fusion.settings import RATE_TYPES, carried_axes
 from ...tf import is_static_tf, robot_namespace, tf_topics
 from ...tracks import Stamps, Track
@@ -39,6 +39,7 @@ class TopicData:
 
     `variances` are the reported ones for each sample, NaN where there are none. `datum` is that
     of fixes, and `is_assumed` tells that their variances are the node's and not the receiver's.
+    A twist or a gyro keeps its `rates`, and an Imu its `forces` too.
     """
 
     topic: Topic
@@ -53,6 +54,9 @@ class TopicData:
     type: str = "pose"
     datum: tuple[float, ...] = ()
     is_assumed: bool = False
+    rates: Array = field(default_factory=lambda: np.zeros((0, 6)))
+    forces: Array | None = None
+    is_ublox: bool = False
 
     def without(self, start_ns: int, end_ns: int) -> TopicData:
         """Less the samples that were recorded in that time, if enough remain."""
@@ -61,7 +65,11 @@ class TopicData:
         if kept.sum() < 2 * FEWEST_SAMPLES:
             return self
         track = Track(self.track.stamps_ns[kept], self.track.poses[kept])
-        return replace(self, track=track, variances=self.variances[kept])
+        rates = self.rates[kept] if len(self.rates) else self.rates
+        forces = None if self.forces is None else self.forces[kept]
+        return replace(
+            self, track=track, variances=self.variances[kept], rates=rates, forces=forces
+        )
 
     @property
     def period(self) -> float:
@@ -104,10 +112,11 @@ def survey(
     geodesy = Geodesy()
     logs = {f"{kind} {name}": _Log(recording.topics[name], kind, geodesy) for name, kind in readers}
     labels = dict(zip(logs, readers, strict=True))
+    with_forces = {k: (name, "inertial") for k, (name, kind) in labels.items() if kind == "gyro"}
     tree = FrameTree()
     namespace = robot_namespace(recording, (name for name, _ in readers))
     transforms = {name: (name, "tf") for name in tf_topics(recording, namespace)}
-    for label, record_ns, item in recording.read_as(labels | transforms):
+    for label, record_ns, item in recording.read_as(labels | with_forces | transforms):
         if isinstance(item, Sample):
             logs[label].add(item, record_ns)
         elif isinstance(item, list):
@@ -123,8 +132,9 @@ def survey(
 
 def _rates_and_variances(values: Array) -> Array:
     row = np.zeros(12)
-    if len(values) == RATE_WITH_COVARIANCE:
-        row[3:6], row[9:] = values[:3], values[3::4]
+    if len(values) == INERTIAL:
+        row[3:6], row[9:] = values[:3], values[3:12:4]
+        row[:3] = np.nan_to_num(values[12:15], posinf=0.0, neginf=0.0) * (values[15] != -1)
     else:
         row[:6], row[6:] = values[:6], values[6::7] if len(values) > TWIST_ONLY else 0.0
     return row
@@ -133,11 +143,9 @@ def _rates_and_variances(values: Array) -> Array:
 def _usable_rates(log: _Log) -> TopicData | str:
     stamps, records = np.array(log.times, np.int64).reshape(-1, 2).T
     values = np.array(log.values).reshape(-1, 12)
-    if log.type != "gyro" and len(values) and ((values[:, 9] == -1) & (values[:, 6] >= 0)).all():
-        return (
-            "its roll variance of −1 marks a u-blox receiver's east-north-up velocity, which "
-            "needs no calibration. Add it with `velocity_frame: world`"
-        )
+    is_ublox = log.type != "gyro" and bool(len(values)) and bool((values[:, 9] == -1).all())
+    if is_ublox:
+        values[:, 3:6], values[:, 9:] = 0.0, SENTINEL_VARIANCE
     usable = np.flatnonzero((stamps > 0) & np.isfinite(values).all(1) & (values[:, 9] != -1))
     if len(usable) >= FEWEST_SAMPLES:
         usable = _on_one_clock(stamps, records, usable)
@@ -164,6 +172,9 @@ def _usable_rates(log: _Log) -> TopicData | str:
         0,
         is_constant,
         log.type,
+        rates=rates * mask,
+        forces=rates[:, :3] if log.type == "gyro" else None,
+        is_ublox=is_ublox,
     )
 
 

@@ -21,8 +21,11 @@ from ..recorded.motions import Motion
 from ..recorded.sources import Source, paired
 from ..recorded.survey import FEWEST_SAMPLES, TopicData
 from ..results import Calibration
+from .units import convert_degrees, force_factor
+from .velocities import WORLD_FRAMES, as_in_the_world, why_in_the_world
 
 _ROUGHER = 25.0  # in white variance: a fix is noisy, and a path that is added up is smooth
+_BASES = ("base_link", "base_footprint")
 _SUFFIXES = {"gyro": "/gyro", "odometry_twist": "/twist"}
 
 
@@ -30,7 +33,8 @@ _SUFFIXES = {"gyro": "/gyro", "odometry_twist": "/twist"}
 class Roles:
     """`compared` are the absolute sources, and start with the one that the others are fitted to.
 
-    `relative` has the reason for each source of which only the motion counts.
+    `relative` has the reason for each source of which only the motion counts, and `velocities`
+    for each that is along the world's axes.
     """
 
     world_frame: str
@@ -38,10 +42,15 @@ class Roles:
     compared: list[Source] = field(default_factory=list)
     on_moving_mounts: list[Source] = field(default_factory=list)
     relative: dict[Source, str] = field(default_factory=dict)
+    velocities: dict[Source, str] = field(default_factory=dict)
+
+    @property
+    def is_tracking(self) -> bool:
+        return bool(self.relative or self.velocities)
 
     @property
     def sources(self) -> list[Source]:
-        everyone = [*self.compared, *self.on_moving_mounts, *self.relative]
+        everyone = [*self.compared, *self.on_moving_mounts, *self.relative, *self.velocities]
         return sorted(everyone, key=lambda source: source.name)
 
 
@@ -51,24 +60,33 @@ def assign_roles(
     names = _names([data.topic.name + _SUFFIXES.get(data.type, "") for data in topics])
     sources = [Source(name, data) for name, data in zip(names, topics, strict=True)]
     sources.sort(key=lambda source: _rank(source.data, tree), reverse=True)
+    placed = [s for s in sources if s.data.type not in RATE_TYPES and s.mask[:2].all()]
+    placed = [source for source in placed if not _drifts_by_its_frame(source.data, tree)]
+    velocities = {s: why for s in sources if (why := why_in_the_world(s, placed))}
+    sources = [source for source in sources if source not in velocities]
+    for source in velocities:
+        source.data = as_in_the_world(source.data)
+    for source in sources:
+        if source.data.type == "gyro":
+            convert_degrees(source, sources)
     base_frame = _base_frame([*([truth] if truth else []), *(s.data for s in sources)], tree)
     true_source = Source("the truth", truth) if truth else None
-    relative = _relative_sources(sources, base_frame, tree)
+    relative = _relative_sources(sources, bool(velocities), base_frame, tree)
     absolute = [s for s in sources if s not in relative and s.data.type not in RATE_TYPES]
 
     reference = truth or next((s.data for s in absolute if s.mask[:2].any()), None)
     if reference is None:  # Dead reckoning, or orientations alone.
-        world_frame = "odom" if relative else sources[0].data.frame_id
+        world_frame = "map" if velocities else "odom" if relative else sources[0].data.frame_id
     else:
         world_frame = reference.frame_id or (absolute[0].data.frame_id if absolute else "")
     world_frame = world_frame or "map"
     if world_frame == base_frame:
         world_frame = "map" if base_frame != "map" else "world"
 
-    result = Roles(world_frame, base_frame, relative=relative)
-    for source in (*absolute, *relative, *([true_source] if true_source else [])):
+    result = Roles(world_frame, base_frame, relative=relative, velocities=velocities)
+    for source in (*absolute, *relative, *velocities, *([true_source] if true_source else [])):
         is_mount_static = _read_frames(source, world_frame, base_frame, tree)
-        if source in relative:
+        if source in relative or source in velocities:
             source.origin, source.origin_is_known = np.eye(4), True
         elif source is not true_source:
             (result.compared if is_mount_static else result.on_moving_mounts).append(source)
@@ -76,13 +94,16 @@ def assign_roles(
 
 
 def _base_frame(topics: Sequence[TopicData], tree: FrameTree) -> str:
-    """An antenna or an IMU is no base if another source names one."""
+    """An antenna or an IMU is no base if another source is one, even without naming it."""
     children = [data.child_frame_id for data in topics if data.child_frame_id]
-    if any(tree.lookup("base_link", child, 0) for child in children):
-        return "base_link"
-    bodies = [data.child_frame_id for data in topics if data.mask[0] and data.type != "navsatfix"]
+    for name in _BASES:
+        if any(tree.lookup(name, child, 0) for child in children):
+            return name
     on_a_base = [child for child in children if child.rpartition("/")[2].startswith("base")]
-    return [*on_a_base, *bodies, topics[0].child_frame_id][0] or "base_link"
+    bodies = [data.child_frame_id for data in topics if data.mask[0] and data.type != "navsatfix"]
+    imus = [data.child_frame_id for data in topics if data.type in ("gyro", "imu")]
+    unnamed = next((name for name in _BASES if tree.depth(name)), _BASES[0])
+    return [*on_a_base, *bodies, *imus, *children, ""][0] or unnamed
 
 
 def _read_frames(source: Source, world_frame: str, base_frame: str, tree: FrameTree) -> bool:
@@ -102,13 +123,15 @@ def _read_frames(source: Source, world_frame: str, base_frame: str, tree: FrameT
 
 
 def _relative_sources(
-    sources: Sequence[Source], base_frame: str, tree: FrameTree
+    sources: Sequence[Source], has_velocity: bool, base_frame: str, tree: FrameTree
 ) -> dict[Source, str]:
-    """Empty for snapshot mode: where nothing gives the robot's travel, or nothing else is there."""
+    """Empty for snapshot mode: where no source gives the robot's travel or its acceleration."""
     poses = [source for source in sources if source.data.type not in RATE_TYPES]
     paths = [source for source in poses if _is_path(source.data)]
     relative = {s: reason for s in paths if (reason := _drifts_by_its_frame(s.data, tree))}
     anchors = [source for source in poses if source.mask[:2].all() and source not in relative]
+    if len(anchors) == 1 and not relative and _is_lone_odometry(anchors[0], sources):
+        relative[anchors.pop()] = "It is an odometry, and nothing shows that it does not drift"
     if len(anchors) > 1:
         anchor = max(anchors, key=lambda s: (_firmness(s.data), _roughness(s)))
         for source in paths:
@@ -121,7 +144,17 @@ def _relative_sources(
         if source.data.type in RATE_TYPES and source.data.topic not in travelled:
             relative[source] = "It gives rates"
     gives_travel = any(source.mask[:2].any() for source in relative)
-    return relative if not poses or (gives_travel and len({*relative, *poses}) > 1) else {}
+    # Several estimators have each used the IMU already.
+    is_aided = len(anchors) == 1 or any(source.data.type == "navsatfix" for source in anchors)
+    is_inertial = is_aided and any(map(force_factor, sources))
+    return relative if not poses or gives_travel or has_velocity or is_inertial else {}
+
+
+def _is_lone_odometry(source: Source, sources: Sequence[Source]) -> bool:
+    data = source.data
+    is_odometry = data.type == "odometry" and _is_path(data) and not data.topic.is_text
+    others = [other for other in sources if other.data.topic != data.topic and other.mask[:2].any()]
+    return is_odometry and data.frame_id not in WORLD_FRAMES and not others
 
 
 def _is_path(data: TopicData) -> bool:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from math import inf
 
 from ....core.arrays import Array
-from ....core.kernels.blocks import EYE, ZERO3, Mat3, dot, load_vector, store_vector
+from ....core.kernels.blocks import EYE, ZERO3, Mat3, dot, load_vector, scale, store_vector
 from ....core.kernels.compiler import kernel
 from ....core.kernels.poses import IDENTITY_POSE, Pose, load_pose, store_pose
 from ....core.kernels.rotations import rotation_from_quaternion
@@ -93,6 +93,8 @@ def read_relative(values: Array, frames: Array, reading: Record, row: Record) ->
     if turns_only and values[size - 9] == -1.0:
         return Outcome.NO_MEASUREMENT if is_rate else Outcome.NO_ORIENTATION
     copy_covariance(values, covariance)
+    for i in range(36 if is_rate and turns_only else 0):
+        covariance[i] *= reading["scales"][1] ** 2
     carried = ROTATION if turns_only else ALL_AXES
     if is_rate and covariance[21] == -1.0:
         carried &= POSITION  # As u-blox marks the rotation of its velocity.
@@ -109,7 +111,7 @@ def read_relative(values: Array, frames: Array, reading: Record, row: Record) ->
         return Outcome.NOT_FINITE
     pose = IDENTITY_POSE
     if is_rate:
-        rate = load_vector(values, turn)
+        rate = scale(reading["scales"][1], load_vector(values, turn))
         if dot(rate, rate) > _FARTHEST**2:
             return Outcome.NOT_FINITE
         store_vector(row["rates"], 0, shift)

@@ -1,0 +1,49 @@
+"""Whether a twist's velocity is along the axes of the world, or along those of the robot."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ....fusion.settings import TWIST_TYPES
+from ..recorded.motions import Motion, chords, stretches
+from ..recorded.sources import Source
+from ..recorded.survey import FEWEST_SAMPLES, TopicData
+
+WORLD_FRAMES = ("map", "world", "earth", "enu", "utm")
+_COURSE_TIME = 3.0  # seconds over which the directions are compared
+_ALIKE = 0.8  # the mean cosine of the angles between them
+_SIDEWAYS = 0.2  # the part of its speed that a twist along the robot may have sideways
+
+
+def as_in_the_world(data: TopicData) -> TopicData:
+    """Its path is then the plain sum of its velocities."""
+    mask = data.mask & (np.arange(6) < 3)
+    track = Motion.from_rates(data.track.stamps_ns, data.rates, mask).track
+    return replace(data, track=track, mask=mask)
+
+
+def why_in_the_world(source: Source, placed: Sequence[Source]) -> str:
+    """The evidence, or nothing. `placed` are the sources that give positions in the world."""
+    data = source.data
+    if data.type not in TWIST_TYPES or not data.mask[:2].all():
+        return ""
+    if data.is_ublox:
+        return "Its roll variance of −1 marks a u-blox receiver's velocity"
+    if data.child_frame_id in WORLD_FRAMES:
+        return f"Its frame {data.child_frame_id} is a world"
+    forward, sideways = np.abs(data.rates[:, :2]).mean(0)
+    if sideways < _SIDEWAYS * forward:
+        return ""  # Along the robot, or due east all the time, where that makes no difference.
+    path = as_in_the_world(data)
+    for other in placed:
+        lag = 1e-9 * (data.delay_ns - other.data.delay_ns)
+        ours = Motion(path.track, path.mask).delayed(lag)
+        a, b = (
+            chords(ends)[:, :2] @ [1, 1j] for ends in stretches(ours, other.motion, _COURSE_TIME)
+        )
+        if len(a) >= FEWEST_SAMPLES and np.sum(a * b.conj()).real > _ALIKE * np.sum(abs(a * b)):
+            return f"It points along the course of {other.name}, however the robot turns"
+    return ""
