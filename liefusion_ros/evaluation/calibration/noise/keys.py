@@ -18,7 +18,7 @@ _VARYING = 4.0
 """A covariance that varies by this factor over time says something that `stddev` would lose."""
 
 _LEAST_STDDEV = 1e-4
-_HEAVY_TAILS = 1.4  # on a variance that comes from medians
+_UNSEEN = 2.0  # on a variance from medians, which miss heavy tails, and from short windows
 _LONGEST_SEEN = 10.0  # seconds: a longer correlation time cannot be told from drift
 
 
@@ -65,7 +65,7 @@ def _describe_wander(source: Source, wander: Wander) -> None:
     """Its world's axes need not be those along which it errs, so each half gets one number."""
     mask = source.mask
     halves = (wander.total * mask).reshape(2, 3).sum(1) / mask.reshape(2, 3).sum(1).clip(min=1)
-    stddev = np.sqrt(_HEAVY_TAILS * np.repeat(halves, 3)).clip(_LEAST_STDDEV, 99) * mask
+    stddev = np.sqrt(_UNSEEN * np.repeat(halves, 3)).clip(_LEAST_STDDEV, 99) * mask
     source.block.set("stddev", rounded(stddev), "From how it wanders about dead reckoning.")
 
 

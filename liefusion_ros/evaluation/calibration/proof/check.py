@@ -75,11 +75,12 @@ def _rejected(output: Output, rows: np.ndarray | slice = slice(None)) -> np.ndar
 
 
 def _undo_fitted_noise(sources: Sequence[Source], output: Output, result: Calibration) -> bool:
-    """A source that is distrusted so often was fitted on the wrong samples."""
+    """A source that is mostly distrusted, or far from the output, was fitted wrongly."""
     undone = {
         source.name: dict.fromkeys(_FITTED_NOISE)
         for source, share in zip(sources, _rejected(output), strict=True)
-        if share > _LARGELY and any(key in source.block.values for key in _FITTED_NOISE)
+        if any(key in source.block.values for key in _FITTED_NOISE)
+        and (share > _MOSTLY or (not source.is_relative and _distance(source, output)[1]))
     }
     result.change(undone)
     return bool(undone)

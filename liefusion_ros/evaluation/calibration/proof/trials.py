@@ -23,11 +23,11 @@ from .output import output_of
 
 _GAP = 3.0  # seconds withheld, after twice as many that are not
 _HIGHEST_RATE = 20.0
-_CLEAR_GAIN, _CLEAR_ERRORS = np.log(1.07), 2.0
+_CLEAR_GAIN, _CLEAR_ERRORS = np.log(1.1), 2.0
 """Clearly better is better by this factor, and by so many standard errors."""
 _PRECISE = 1.0  # metres: a source that is missed by more errs slowly, and rewards following that
 _LARGE_OFFSET = 0.5  # seconds
-_DRIFT_FACTORS = ((0.3, 0.3), (1.0, 0.3), (1.0, 3.0), (1.0, 10.0), (3.0, 1.0), (0.1, 0.1))
+_DRIFT_FACTORS = ((0.3, 0.3), (1.0, 0.3), (1.0, 3.0), (1.0, 10.0), (0.1, 0.1))
 """On the default drift of the travel, and on that of the turns."""
 MOST_REPLAYS = 6 + len(_DRIFT_FACTORS)
 """About as many as a robot with a few sources takes."""
