@@ -2,16 +2,22 @@
 
     python benchmarks/odometries.py BAG...
 
-Each run is calibrated without its truth. With `--same-robot`, each is calibrated with its truth,
-and that file is scored on the other runs.
+Each run is calibrated without its truth, with the rule's two constants as they are and with each
+of some others. A run that is left out is scored with the constants that are best on the rest. So is
+a data set, which is the runs that have the same topics.
+
+With `--same-robot`, each is calibrated with its truth, and that file is scored on the other runs.
 """
 
 import argparse
+from itertools import product
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 
 from liefusion_ros.evaluation.calibration import calibrate
+from liefusion_ros.evaluation.calibration.noise import odometries
 from liefusion_ros.evaluation.errors import rms
 from liefusion_ros.evaluation.replay import Replay
 from liefusion_ros.evaluation.tf import is_static_tf, tf_topics
@@ -23,6 +29,8 @@ from liefusion_ros.fusion.poses import matrices_from_values, values_from_pose
 
 TRUTH = "/truth"
 LONGEST_GAP_NS = 10**11
+CANDIDATES = list(product((1.0, 2.0, 4.0), (0.0, 0.15)))
+"""`WHEEL_FACTOR` and `WHEEL_SCALE_ERROR`. The first treats all sources alike, and wins a tie."""
 
 
 def base_tracks(path: Path) -> dict[str, Track]:
@@ -65,15 +73,34 @@ def score(path: Path, settings: Settings) -> tuple[float, float]:
     return min(map(error, positions.values())), error(np.array([e.position for e in estimates]))
 
 
+def log_ratio(path: Path, factor: float, scale_error: float) -> float:
+    with patch.multiple(odometries, WHEEL_FACTOR=factor, WHEEL_SCALE_ERROR=scale_error):
+        best, fused = score(path, calibrated(path))
+    return float(np.log(fused / best))
+
+
+def left_out(logs: np.ndarray, groups: list[object]) -> np.ndarray:
+    """Each run's column of `logs`, in the row that is best on the other groups' runs."""
+    rows = [logs[:, [other != own for other in groups]].sum(axis=1).argmin() for own in groups]
+    return logs[rows, np.arange(len(groups))]
+
+
 def without_truth(paths: list[Path]) -> None:
-    print("| Run | Mode | Best source (m) | Fused (m) | Over best |\n|---|---|---|---|---|")
-    ratios = []
-    for path in paths:
-        settings = calibrated(path)
-        best, fused = score(path, settings)
-        ratios.append(fused / best)
-        print(f"| {path.stem} | {settings.mode} | {best:.2f} | {fused:.2f} | {ratios[-1]:.2f} |")
-    print(f"\nGeometric mean of fused over best: {np.exp(np.log(ratios).mean()):.3f}")
+    shipped = odometries.WHEEL_FACTOR, odometries.WHEEL_SCALE_ERROR
+    logs = {
+        constants: [log_ratio(path, *constants) for path in paths]
+        for constants in dict.fromkeys([*CANDIDATES, shipped])
+    }
+    table = np.array(list(logs.values()))
+    rows = {
+        "Fitted": logs[shipped],
+        "Its run left out": left_out(table, list(paths)),
+        "Its data set left out": left_out(table, [set(base_tracks(path)) for path in paths]),
+    }
+    print(f"| Fused over best source | {' | '.join(p.stem for p in paths)} | Geometric mean |")
+    print("|---" * (len(paths) + 2) + "|")
+    for title, row in rows.items():
+        print(f"| {title} | {' | '.join(f'{r:.2f}' for r in np.exp([*row, np.mean(row)]))} |")
 
 
 def across_runs(paths: list[Path]) -> None:

@@ -1,16 +1,10 @@
 """Track mode's keys for several drifting estimators with no absolute source among them.
 
-    fit = fit_odometries({"wheels": Odometry(motion), "camera": Odometry(motion, mount)}, truth)
-    parameters = {**fit.node, **{name: {..., **keys} for name, keys in fit.sources.items()}}
+They are brought to one scale, and wheels count for more in distance and for less in heading. No
+drift is fitted: estimators err alike, so their differences say little of their errors. If their
+fusion then leaves them all, one is followed alone.
 
-The clocks must already agree (see `clocks.clock_offset`), and the caller writes `mount` and
-`time_offset`. No key holds for one run only, so there is no origin.
-
-This suits a robot that drives, which `geometry.mount_from_travel(motion).heading_is_known` tells.
-On flights within one room the estimators' poses stay near each other, and snapshot mode is better.
-
-Real errors are not white from sample to sample, so drift is judged over stretches of many metres.
-Without the truth, each source's share of the differences comes from a three-cornered hat.
+The clocks must already agree, and the caller writes `mount` and `time_offset`.
 """
 
 from __future__ import annotations
@@ -21,24 +15,32 @@ from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import nnls
+from transforms3d.euler import mat2euler
 
-from ....core import SE3, SO3
-from ....core.arrays import Array, transposed
+from ....core import SE3
+from ....core.arrays import Array
+from ....fusion import Engine, Sample, Settings
+from ....fusion.poses import values_from_matrices
 from ....fusion.samples import AXES
 from ....fusion.settings import SourceSettings
-from ..recorded.motions import Mask, Motion, lengths, usual
+from ....fusion.tracking.constants import ODOMETRY_DRIFT
+from ...errors import rms
+from ...tracks import Stamps, rigid_alignment
+from ..recorded.motions import Motion, lengths, usual
 
-_STRETCH = 0.05  # of the path
-_SHORTEST, _LONGEST = 2.0, 200.0  # metres, of a stretch
-_MOST_POINTS = 4000
-_FEWEST_STRETCHES = 10
-_LEAST_SHARE = 0.3  # of its smallest difference from another, since sources may err alike
-_LEAST_DRIFT = (1e-3, 1e-5)  # metres and radians after a metre
-_LEAST_SCALE_STDDEV = 0.002
-_PLANAR = (True, True, False, False, False, True)
-_PLANAR_SCALE_STDDEV = 0.01
-"""Wheels and laser scanners measure distances, where a camera has to infer them."""
+WHEEL_FACTOR = 2.0
+"""By which a planar source drifts less in distance, and more in heading, than the default."""
+WHEEL_SCALE_ERROR = 0.15
+"""The fraction by which its scale may differ from the majority's and still be the one believed."""
+
+_PERIOD_NS = 2 * 10**8  # paths are compared at its multiples, which are the tracker's epochs
+_STRETCH_POINTS = 10
+_SHORTEST_STRETCH = 0.3  # metres
+_FEWEST_STRETCHES = 20
+_NEAR = 0.05  # metres within which a fusion has left no source
+_FAR = 2.0  # times the sources' spread: one's distances with another's turns may be outside it
+# Only an absolute source shows an error that all share. Estimated without one, it runs away.
+_HELD = {"scale_stddev": 0.0, "turn_scale_stddev": 0.0, "turn_bias_stddev": 0.0}
 
 
 @dataclass(frozen=True)
@@ -57,57 +59,28 @@ class OdometryFit(NamedTuple):
     undetermined: list[str]
 
 
-class _Stretches(NamedTuple):
-    """One source's account of each stretch. NaN stands for what it does not give."""
-
-    chords: Array
-    turns: Array
-
-
 def fit_odometries(odometries: Mapping[str, Odometry], truth: Motion | None = None) -> OdometryFit:
-    """`truth` is of the base. A source that cannot be compared keeps the default drift."""
-    names = list(odometries)
-    fit = OdometryFit({"mode": "track"}, {n: _plain_keys(odometries[n].motion) for n in names}, [])
+    """`truth` is of the base, and gives the scale."""
     # The estimators measure how the robot tilts, so nothing needs to hold it upright.
-    fit.node["tilt_stddev"] = 0.0
-    everyone = [*odometries.values(), *([Odometry(truth)] if truth else [])]
-    accounts, metres, path = _stretches(everyone)
-    shifts, veers = (np.full((len(everyone),) * 2, np.nan) for _ in range(2))
-    scales, biases = np.full_like(shifts, np.nan), np.full_like(shifts, np.nan)
-    for i, j in combinations(range(len(accounts)), 2):
-        scales[i, j], shifts[i, j] = _compare_chords(accounts[i].chords, accounts[j].chords)
-        biases[i, j], veers[i, j] = _compare_turns(accounts[i].turns, accounts[j].turns)
-        scales[j, i], biases[j, i] = -scales[i, j], -biases[i, j]
-        shifts[j, i], veers[j, i] = shifts[i, j], veers[i, j]
-
-    if truth:
-        shift, veer, log_scale, bias = (each[:-1, -1] for each in (shifts, veers, scales, biases))
-    else:
-        shift, veer = _shares(shifts), _shares(veers)
-        is_planar = np.array([np.array_equal(o.motion.mask, _PLANAR) for o in everyone])
-        priors = np.where(is_planar, _PLANAR_SCALE_STDDEV, SourceSettings.scale_stddev) ** 2
-        log_scale = _from_consensus(scales, priors + shift / metres / max(path, metres))
-        bias = _from_consensus(biases, veer)
-    for i, name in enumerate(names):
-        if np.isnan(shift[i]) and np.isnan(veer[i]):
-            fit.undetermined.append(f"{name}: its drift: too little travel beside another source")
+    node = {"mode": "track", "tilt_stddev": 0.0}
+    fit = OdometryFit(node, {name: _plain_keys(o.motion) for name, o in odometries.items()}, [])
+    ends = np.array([each.motion.track.stamps_ns[[0, -1]] for each in odometries.values()])
+    stamps = _PERIOD_NS * np.arange(ends.min() // _PERIOD_NS, ends.max() // _PERIOD_NS + 1)
+    scales = _scales(list(odometries.values()), truth, stamps)
+    for (name, odometry), scale in zip(odometries.items(), scales, strict=True):
+        if np.isnan(scale):
+            fit.undetermined.append(f"{name}: its scale: too little travel beside another source")
             continue
-        drift = np.fmax(np.sqrt([shift[i] / metres, veer[i] / metres]), _LEAST_DRIFT)
-        keys = fit.sources[name]
-        keys["drift"] = [_rounded(drift[0]), _rounded(drift[1]), _rounded(drift[1])]
-        if np.isfinite(shift[i]):
-            # What its drift leaves open of its scale over this path.
-            error = max(2 * drift[0] / np.sqrt(path), _LEAST_SCALE_STDDEV)
-            keys["scale"] = round(float(np.exp(log_scale[i])), 4)
-            keys["scale_stddev"] = _rounded(min(error, 1.0))
-        if np.isfinite(veer[i]):
-            veering = np.hypot(bias[i] / metres, drift[1] / np.sqrt(path))
-            keys["turn_bias_stddev"] = _rounded(min(veering, 1.0))
-    if not truth and len(names) == 2 and not fit.undetermined:
+        fit.sources[name] |= {"scale": round(float(scale), 4), **_HELD}
+        if _is_planar(odometry) and not all(map(_is_planar, odometries.values())):
+            factors = 1 / WHEEL_FACTOR, WHEEL_FACTOR, WHEEL_FACTOR
+            fit.sources[name]["drift"] = np.multiply(ODOMETRY_DRIFT, factors).round(4).tolist()
+    if not truth and len(odometries) == 2 and not fit.undetermined:
         fit.undetermined.append(
-            f"{' and '.join(names)}: whose drift and scale their differences are: that takes a "
-            "third source or the truth"
+            f"{' and '.join(odometries)}: whose scale is right: that takes a third source or the "
+            "truth"
         )
+    _keep_together(odometries, stamps, fit)
     return fit
 
 
@@ -121,94 +94,95 @@ def _plain_keys(motion: Motion) -> dict[str, Any]:
     return keys
 
 
-def _stretches(odometries: list[Odometry]) -> tuple[list[_Stretches], float, float]:
-    """Each one's account of the same stretches, their length, and that of the whole path."""
-    ends = np.array([each.motion.track.stamps_ns[[0, -1]] for each in odometries])
-    count = min(_MOST_POINTS, max(len(each.motion.track) for each in odometries))
-    stamps = ends.min() + np.linspace(0, np.ptp(ends), count).astype(np.int64)
-    sampled = [each.motion.at(stamps) for each in odometries]
-    bases = [p @ SE3.inverse(each.mount) for (p, _), each in zip(sampled, odometries, strict=True)]
-    # Over a second, so that noise does not pass for travel.
-    reach = int(np.clip(1e9 / (stamps[1] - stamps[0]), 1, count - 1))
-    steps = [
-        np.ma.array(
-            lengths(base[reach:, :3, 3] - base[:-reach, :3, 3]),
-            mask=~known[reach:] | (not each.motion.moves),
-        )
-        for base, (_, known), each in zip(bases, sampled, odometries, strict=True)
-    ]
-    travel = np.cumsum(np.ma.filled(np.ma.median(np.ma.array(steps), axis=0), 0.0)) / reach
-    metres = float(np.clip(_STRETCH * travel[-1], _SHORTEST, _LONGEST))
-    last = np.searchsorted(travel, travel + metres)
-    # Evenly along the path, so that a halt counts once.
-    first = np.unique(np.searchsorted(travel, np.arange(0, travel[-1] - metres, metres / 20)))
-    first = first[last[first] < len(travel)]
-    first, last = first + reach // 2, last[first] + reach // 2
-    accounts = []
-    for base, (_, known), each in zip(bases, sampled, odometries, strict=True):
-        between, both = SE3.between(base[first], base[last]), known[first] & known[last]
-        has_yaw = each.motion.mask[3:] @ np.square(each.mount[2, :3]) > 0.5
-        accounts.append(
-            _Stretches(
-                np.where(both & each.motion.moves, lengths(between[:, :3, 3]), np.nan),
-                np.where((both & has_yaw)[:, None, None], between[:, :3, :3], np.nan),
-            )
-        )
-    return accounts, metres, float(travel[-1])
+def _is_planar(odometry: Odometry) -> bool:
+    """Wheels and laser scanners are. They measure distances, where a camera has to infer them."""
+    return not odometry.motion.mask[2:5].any()
 
 
-def _compare_chords(ours: Array, theirs: Array) -> tuple[float, float]:
-    """The log of the factor from ours to theirs, and the mean square of what then remains.
+def _path(odometry: Odometry, stamps: Stamps, scale: float = 1.0) -> Array:
+    """The base's positions, with NaN where the source is silent."""
+    poses, known = odometry.motion.at(stamps)
+    lever = SE3.inverse(odometry.mount)[:3, 3]
+    return np.where(known[:, None], scale * poses[:, :3, 3] + poses[:, :3, :3] @ lever, np.nan)
 
-    On a curve some of the error in heading shows in the chord, so this errs toward more drift.
+
+def _scales(odometries: list[Odometry], truth: Motion | None, stamps: Stamps) -> Array:
+    """The factor on each one's distances, or NaN."""
+    paths = np.array([_path(o, stamps) for o in odometries + ([Odometry(truth)] if truth else [])])
+    chords = lengths(paths[:, _STRETCH_POINTS:] - paths[:, :-_STRETCH_POINTS])
+    is_long = chords > _SHORTEST_STRETCH
+    anchor = -1 if truth else is_long.sum(axis=1).argmax()
+    scales = np.full(len(odometries), np.nan)
+    for index in range(len(odometries)):
+        if (both := is_long[index] & is_long[anchor]).sum() >= _FEWEST_STRETCHES:
+            ours, theirs = chords[index, both], chords[anchor, both]
+            kept = usual(abs(theirs - np.median(theirs / ours) * ours))
+            scales[index] = theirs[kept].sum() / ours[kept].sum()
+    if truth:
+        return scales
+    if (count := np.isfinite(scales).sum()) < 2:
+        return np.full_like(scales, np.nan)
+    majority = np.nanmedian(scales)
+    is_believed = np.isfinite(scales) & [_is_planar(each) for each in odometries]
+    if count > 2:
+        is_believed &= abs(scales / majority - 1) < WHEEL_SCALE_ERROR
+    return np.asarray(scales / (np.median(scales[is_believed]) if is_believed.any() else majority))
+
+
+def _keep_together(odometries: Mapping[str, Odometry], stamps: Stamps, fit: OdometryFit) -> None:
+    """Follow one alone if the fusion is much further from each than they are from one another.
+
+    The tracker fuses steps, and those can disagree where the paths do not.
     """
-    both: Mask = (ours > 0) & (theirs > 0)
-    if both.sum() < _FEWEST_STRETCHES:
-        return np.nan, np.nan
-    ours, theirs = ours[both], theirs[both]
-    kept = usual(abs(theirs - np.median(theirs / ours) * ours))
-    factor = theirs[kept].sum() / ours[kept].sum()
-    return float(np.log(factor)), _mean_square(theirs - factor * ours)
+    paths = {
+        name: _path(each, stamps, fit.sources[name]["scale"])
+        for name, each in odometries.items()
+        if each.motion.turns and "scale" in fit.sources[name]
+    }
+    if len(paths) < 2:
+        return
+    spread = max(_distance(*pair) for pair in combinations(paths.values(), 2))
+    fused = _replayed(odometries, stamps, fit)
+    distances = [_distance(fused, path) for path in paths.values()]
+    if min(distances) <= max(_FAR * spread, _NEAR):
+        return
+    alone = {name: _replayed({name: odometries[name]}, stamps, fit) for name in paths}
+    furthest = {n: max(_distance(alone[n], path) for path in paths.values()) for n in paths}
+    best = min(paths, key=furthest.__getitem__)
+    found = (
+        f"how to fuse {', '.join(paths)}: they agree to {spread:.2f} m, but their fusion is "
+        f"{min(distances):.2f} m from the nearest"
+    )
+    if furthest[best] < max(distances):
+        found += f". Only {best} is used"
+        for name in odometries.keys() - {best}:
+            fit.sources[name]["enabled"] = False
+    fit.undetermined.append(found)
 
 
-def _compare_turns(ours: Array, theirs: Array) -> tuple[float, float]:
-    """The mean and the mean square of the difference in heading that a stretch adds."""
-    both = np.isfinite(ours[:, 0, 0] + theirs[:, 0, 0])
-    if both.sum() < _FEWEST_STRETCHES:
-        return np.nan, np.nan
-    errors = SO3.log(transposed(ours[both]) @ theirs[both])[:, 2]
-    return float(errors[usual(abs(errors))].mean()), _mean_square(errors)
+def _replayed(odometries: Mapping[str, Odometry], stamps: Stamps, fit: OdometryFit) -> Array:
+    """The tracker's positions for these sources. They stand still before and after its output."""
+    blocks, samples = {}, []
+    for name, each in odometries.items():
+        mount = [*each.mount[:3, 3].tolist(), *mat2euler(each.mount[:3, :3])]
+        blocks[name] = {"topic": name, "type": "odometry", "mount": mount, **fit.sources[name]}
+        rows = np.pad(values_from_matrices(each.motion.track.poses), ((0, 0), (0, 36)))
+        times = each.motion.track.stamps_ns.tolist()
+        samples += [(name, Sample(t, row, "", "")) for t, row in zip(times, rows, strict=True)]
+    node = {**fit.node, "rate": 1e9 / _PERIOD_NS, "max_delay": SourceSettings.timeout}
+    engine = Engine(Settings.from_parameters({**node, "sources": list(blocks), **blocks}))
+    samples.sort(key=lambda item: item[1].stamp_ns)
+    estimates = [each for item in samples for each in engine.push(*item)] + list(engine.finish())
+    if not estimates:
+        return np.zeros((len(stamps), 3))
+    since = np.array([each.stamp_ns for each in estimates]) - stamps[0]
+    axes = np.array([each.position for each in estimates]).T
+    return np.column_stack([np.interp(stamps - stamps[0], since, axis) for axis in axes])
 
 
-def _mean_square(errors: Array) -> float:
-    """A jump, which the tracker leaves out, counts as no more than a large error."""
-    sizes = abs(errors)
-    return float(np.square(sizes.clip(max=sizes[usual(sizes)].max())).mean())
-
-
-def _shares(differences: Array) -> Array:
-    """Each source's variance, if that of a difference is the sum of two."""
-    first, second = np.nonzero(np.triu(np.isfinite(differences), 1))
-    if not len(first):
-        return np.full(len(differences), np.nan)
-    sums, each = differences[first, second] + 1e-18, np.eye(len(differences))
-    nearest = np.fmin.reduce(differences, axis=1) + 1e-18
-    # A faint pull toward halves decides what the pairs leave open.
-    pull = np.nan_to_num(0.01 / nearest)
-    design = np.vstack([(each[first] + each[second]) / sums[:, None], np.diag(pull)])
-    shares = nnls(design, np.r_[np.ones(len(sums)), np.full(len(each), 0.005)])[0]
-    return np.asarray(np.maximum(shares, _LEAST_SHARE * nearest))
-
-
-def _from_consensus(differences: Array, variances: Array) -> Array:
-    """From each source to the mean of all. One that is unsteady or far off counts for less."""
-    differences = np.where(np.eye(len(variances), dtype=bool), 0.0, differences)
-    offsets = np.zeros(len(variances))
-    for _ in range(10):
-        weights = np.nan_to_num(1 / (variances + offsets**2)) * np.isfinite(differences)
-        offsets = np.nansum(weights * differences, axis=1) / (weights.sum(1) + 1e-30)
-    return offsets
-
-
-def _rounded(number: float) -> float:
-    return float(f"{number:.3g}")
+def _distance(ours: Array, theirs: Array) -> float:
+    """The RMS after a rigid alignment, where both are known."""
+    if not (both := np.isfinite(ours + theirs).all(axis=1)).any():
+        return 0.0
+    alignment = rigid_alignment(ours[both], theirs[both])
+    return rms(ours[both] @ alignment[:3, :3].T + alignment[:3, 3] - theirs[both])
