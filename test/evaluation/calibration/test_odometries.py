@@ -151,3 +151,11 @@ def test_the_user_is_told_when_one_is_followed_alone():
     fit = fit_odometries(odometries)
     (used,) = (name for name, keys in fit.sources.items() if keys.get("enabled", True))
     assert f"Only {used} is used" in fit.undetermined[0]
+
+
+def test_a_silence_of_all_disables_none():
+    rows = (TIMES < 150) | (TIMES > 200)
+    fit = fit_odometries(
+        {f"odom{seed}": odometry(0.02, 0.001, seed=seed, rows=rows) for seed in range(3)}
+    )
+    assert not fit.undetermined

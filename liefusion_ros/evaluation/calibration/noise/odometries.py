@@ -11,10 +11,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from transforms3d.euler import mat2euler
 
 from ....core import SE3
@@ -71,7 +73,7 @@ def fit_odometries(odometries: Mapping[str, Odometry], truth: Motion | None = No
         if np.isnan(scale):
             fit.undetermined.append(f"{name}: its scale: too little travel beside another source")
             continue
-        fit.sources[name] |= {"scale": round(float(scale), 4), **_HELD}
+        fit.sources[name] |= {"scale": round(float(scale), 3), **_HELD}
         if _is_planar(odometry) and not all(map(_is_planar, odometries.values())):
             factors = 1 / WHEEL_FACTOR, WHEEL_FACTOR, WHEEL_FACTOR
             fit.sources[name]["drift"] = np.multiply(ODOMETRY_DRIFT, factors).round(4).tolist()
@@ -141,13 +143,16 @@ def _keep_together(odometries: Mapping[str, Odometry], stamps: Stamps, fit: Odom
     }
     if len(paths) < 2:
         return
-    spread = max(_distance(*pair) for pair in combinations(paths.values(), 2))
+    # A silence of all, such as a withheld stretch, says nothing of how they fuse.
+    pieces = np.cumsum(np.isnan(list(paths.values())).all(axis=(0, 2)))
+    distance = partial(_distance, pieces)
+    spread = max(distance(*pair) for pair in combinations(paths.values(), 2))
     fused = _replayed(odometries, stamps, fit)
-    distances = [_distance(fused, path) for path in paths.values()]
+    distances = [distance(fused, path) for path in paths.values()]
     if min(distances) <= max(_FAR * spread, _NEAR):
         return
     alone = {name: _replayed({name: odometries[name]}, stamps, fit) for name in paths}
-    furthest = {n: max(_distance(alone[n], path) for path in paths.values()) for n in paths}
+    furthest = {n: max(distance(alone[n], path) for path in paths.values()) for n in paths}
     best = min(paths, key=furthest.__getitem__)
     found = (
         f"how to fuse {', '.join(paths)}: they agree to {spread:.2f} m, but their fusion is "
@@ -180,9 +185,10 @@ def _replayed(odometries: Mapping[str, Odometry], stamps: Stamps, fit: OdometryF
     return np.column_stack([np.interp(stamps - stamps[0], since, axis) for axis in axes])
 
 
-def _distance(ours: Array, theirs: Array) -> float:
-    """The RMS after a rigid alignment, where both are known."""
-    if not (both := np.isfinite(ours + theirs).all(axis=1)).any():
-        return 0.0
-    alignment = rigid_alignment(ours[both], theirs[both])
-    return rms(ours[both] @ alignment[:3, :3].T + alignment[:3, 3] - theirs[both])
+def _distance(pieces: NDArray[np.intp], ours: Array, theirs: Array) -> float:
+    """The RMS where both are known, after a rigid alignment of each numbered piece."""
+    both, errors = np.isfinite(ours + theirs).all(axis=1), []
+    for rows in (both & (pieces == piece) for piece in np.unique(pieces[both])):
+        alignment = rigid_alignment(ours[rows], theirs[rows])
+        errors.append(ours[rows] @ alignment[:3, :3].T + alignment[:3, 3] - theirs[rows])
+    return rms(np.vstack(errors)) if errors else 0.0
