@@ -144,7 +144,7 @@ def _keep_together(odometries: Mapping[str, Odometry], stamps: Stamps, fit: Odom
     if len(paths) < 2:
         return
     # A silence of all, such as a withheld stretch, says nothing of how they fuse.
-    pieces = np.cumsum(np.isnan(list(paths.values())).all(axis=(0, 2)))
+    pieces = np.cumsum(np.isnan(list(paths.values())).all(axis=(0, 2)).astype(np.intp))
     distance = partial(_distance, pieces)
     spread = max(distance(*pair) for pair in combinations(paths.values(), 2))
     fused = _replayed(odometries, stamps, fit)
