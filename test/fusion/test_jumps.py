@@ -232,3 +232,16 @@ def test_marks_that_last_are_believed():
     )
     report = report_of(engine, "a")
     assert (report.drops, report.measured_axes) == ({"sudden_marks": 10}, ("roll", "pitch", "yaw"))
+
+
+@both_modes
+@pytest.mark.parametrize("sizes", [(3.0, 3.0), (2.0, 20.0)])
+def test_only_a_long_row_of_equal_detours_suggests_two_publishers(mode, sizes):
+    engine, rng, messages = engine_for("abc", mode=mode), np.random.default_rng(0), []
+    for k, t in enumerate(ticks(10, 20)):
+        off = matrix([0, rng.uniform(*sizes) * (k > 10 and k % 5 == 0), 0, 0, 0, 0])
+        poses = circle(t), off @ circle(t), circle(t)
+        messages += [(t, n, pose_sample(t, p, 1e-3)) for n, p in zip("abc", poses, strict=True)]
+    run(engine, messages)
+    assert said(engine, "keeps jumping back and forth")
+    assert bool(said(engine, "two nodes")) == (sizes[0] == sizes[1])

@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 from ...core.arrays import Array
 from ...core.kernels.blocks import ZERO3
 from ...fusion.intake.alternation import AlternationWatch
-from ...fusion.intake.jumps import BACK_AND_FORTH, JumpHistory, size_in_words
+from ...fusion.intake.jumps import BACK_AND_FORTH, TWO_PUBLISHERS, JumpHistory, size_in_words
 from ...fusion.intake.kernels.covariances import SENTINEL_VARIANCE, ZERO_VARIANCE
 from ...fusion.samples import POSE_ONLY
 from ...fusion.settings import Settings
@@ -29,7 +29,7 @@ class JumpSurvey:
         self._pace, self._held, self._history = _NO_PACE, 0.0, JumpHistory()
         self._count = self._restarts = 0
         self._first = (0, "")
-        self._alternation, self._back_and_forth = AlternationWatch(), ""
+        self._alternation, self._back_and_forth, self._two_publishers = AlternationWatch(), "", ""
 
     def add(self, stamps_ns: np.typing.ArrayLike, poses_with_covariance: Array) -> None:
         """A zero quaternion stands for no orientation."""
@@ -55,9 +55,9 @@ class JumpSurvey:
 
     def _look_for_alternation(self, stamps_ns: list[int], poses: list[list[float]]) -> None:
         for stamp_ns, pose in zip(stamps_ns, poses, strict=True):
-            if self._back_and_forth:
+            if self._two_publishers:
                 return
-            self._back_and_forth = self._alternation.problem_with(stamp_ns, pose)
+            self._two_publishers = self._alternation.problem_with(stamp_ns, pose)
 
     def _note(self, stamp_ns: int, step: Step) -> None:
         size = size_in_words((step.shift, step.turn))
@@ -66,13 +66,15 @@ class JumpSurvey:
         self._count += 1
         self._restarts += step.ends_at_zero
         if self._history.is_back_and_forth:
-            self._back_and_forth = self._back_and_forth or BACK_AND_FORTH.format(size)
+            self._back_and_forth = self._back_and_forth or f"{BACK_AND_FORTH} by {size}"
+        if self._history.has_two_publishers:
+            self._two_publishers = self._two_publishers or TWO_PUBLISHERS.format(size)
 
     def findings(self, start_ns: int) -> Iterator[str]:
         if self._count:
             yield self._jumps_in_words(start_ns)
-        if self._back_and_forth:
-            yield f"it {self._back_and_forth}"
+        if pattern := self._two_publishers or self._back_and_forth:
+            yield f"it {pattern}"
 
     def _jumps_in_words(self, start_ns: int) -> str:
         stamp_ns, size = self._first

@@ -10,13 +10,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from math import asin, degrees, dist, hypot
 
-from ..stamps import SECOND_NS
-from .jumps import BACK_AND_FORTH
+from .jumps import ALIKE, TWO_PUBLISHERS, Detours
 
 _SMALLEST_DETOUR = 0.2  # metres and radians; less may be the flicker of a last digit
-_ALIKE = 0.25  # of a detour's size: how near its neighbours must be, and the size of the next
-_DETOURS = 20
-_LONGEST_PAUSE_NS = 2 * SECOND_NS
 
 
 class AlternationWatch:
@@ -25,8 +21,7 @@ class AlternationWatch:
     def __init__(self) -> None:
         self._before: Sequence[float] = ()
         self._last: Sequence[float] = ()
-        self._detours = self._detour_ns = 0
-        self._size = 0.0
+        self._detours = Detours()
 
     def problem_with(self, stamp_ns: int, pose: Sequence[float]) -> str:
         """The alternation in words, if this pose continues one."""
@@ -37,15 +32,12 @@ class AlternationWatch:
             return ""
         metres, radians = _apart(middle, pose)
         size = hypot(metres, radians)
-        if size <= _SMALLEST_DETOUR or hypot(*_apart(before, pose)) >= _ALIKE * size:
+        if size <= _SMALLEST_DETOUR or hypot(*_apart(before, pose)) >= ALIKE * size:
             return ""
-        is_soon = abs(stamp_ns - self._detour_ns) <= _LONGEST_PAUSE_NS
-        is_alike = abs(size - self._size) < _ALIKE * size
-        self._detours = self._detours + 1 if is_soon and is_alike else 1
-        self._detour_ns, self._size = stamp_ns, size
-        if self._detours < _DETOURS:
+        self._detours.add(stamp_ns, size)
+        if not self._detours.show_two_publishers(stamp_ns):
             return ""
-        return BACK_AND_FORTH.format(f"{metres:.3g} m and {degrees(radians):.3g}°")
+        return TWO_PUBLISHERS.format(f"{metres:.3g} m and {degrees(radians):.3g}°")
 
 
 def _apart(a: Sequence[float], b: Sequence[float]) -> tuple[float, float]:

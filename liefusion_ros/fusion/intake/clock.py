@@ -11,10 +11,9 @@ from operator import attrgetter
 from ..samples import Sample
 from ..settings import Settings
 from ..stamps import LATEST_NS, nanoseconds
+from .offsets import ORDINARY_STEP_NS, lateness_ns, oldest_ns
 from .source import Arrival, Source
 
-ORDINARY_STEP_NS = 500_000_000
-"""A stamp further than this ahead of all others, or behind its own source's, needs support."""
 _MOST_HELD = 32
 _SAME_CLOCK_NS = 60_000_000_000
 _SAMPLES_FOR_A_JUMP = 3
@@ -76,7 +75,16 @@ class _Held:
 
     def discard(self, now_ns: int, keep: int = 0) -> None:
         while len(self.arrivals) > keep:
-            self.source.drop("stamp_jump", _distance(self.arrivals.popleft().stamp_ns - now_ns))
+            self.source.drop("stamp_jump", self.distance(self.arrivals.popleft().stamp_ns - now_ns))
+
+    def distance(self, ahead_ns: int) -> str:
+        distance = f"{abs(ahead_ns) / 1e9:.6g} s {'ahead of' if ahead_ns > 0 else 'behind'}"
+        text = f"its stamp is {distance} the others: check its clock, or set time_offset"
+        if not self.oldest_ns < abs(ahead_ns) < _SAME_CLOCK_NS:
+            return text
+        key = "max_age" if self.counts_late else "max_delay"
+        who = "they really arrive" if ahead_ns > 0 else "it really arrives"
+        return f"{text}. If {who} that late, raise {key}"
 
 
 class ClockCheck:
@@ -94,10 +102,9 @@ class ClockCheck:
         delay_ns, age_ns = nanoseconds(settings.max_delay), nanoseconds(settings.max_age)
         is_tracking = settings.mode == "track"
         self._disorder_ns = age_ns if is_tracking else ORDINARY_STEP_NS + delay_ns
-        self._held = [
-            _Held(s, age_ns if is_tracking else s.timeout_ns + delay_ns, is_tracking)
-            for s in sources
-        ]
+        self._held = [_Held(s, oldest_ns(settings, s.settings), is_tracking) for s in sources]
+        for source in sources:
+            source.late_ns = lateness_ns(settings, source.settings)
 
     def check(self, source: Source, sample: Sample) -> Believed:
         if not source.enabled:
@@ -163,7 +170,9 @@ class ClockCheck:
         others = [h.source for h in self._held if h.source.is_alive(now)]
         others = [other for other in others if other not in jumping]
         samples = sum(len(h.arrivals) for h in supporters)
-        if 0 < ahead <= min(s.timeout_ns for s in others or [source]) and samples > 1:
+        # Late sources may have kept the time alone. They still count once it has moved on.
+        is_near = 0 < ahead <= min(s.timeout_ns + s.late_ns for s in others or [source])
+        if is_near and samples > 1:
             return Jump.FORWARD, _released(supporters)
 
         if source in jumping:
@@ -175,8 +184,8 @@ class ClockCheck:
             abandoned = bool(others) and silence > max(s.timeout_ns for s in others)
             if outvoted or abandoned or (tied and jumping[0].index < others[0].index):
                 return Jump.FORWARD if ahead > 0 else Jump.BACKWARD, _released(supporters)
-        if abs(ahead) > source.timeout_ns:
-            source.report("stamp_jump", f"set aside: {_distance(ahead)}")
+        if abs(ahead) > source.timeout_ns and not is_near:
+            source.report("stamp_jump", f"set aside: {held.distance(ahead)}")
         return _NOTHING
 
 
@@ -190,8 +199,3 @@ def _released(holders: Sequence[_Held]) -> list[Arrival]:
 
 def _on_one_clock(a_ns: int, b_ns: int, now_ns: int) -> bool:
     return abs(a_ns - b_ns) < _SAME_CLOCK_NS and (a_ns > now_ns) == (b_ns > now_ns)
-
-
-def _distance(ahead_ns: int) -> str:
-    distance = f"{abs(ahead_ns) / 1e9:.6g} s {'ahead of' if ahead_ns > 0 else 'behind'}"
-    return f"its stamp is {distance} the others: check its clock, or set time_offset"

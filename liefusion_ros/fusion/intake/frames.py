@@ -13,6 +13,7 @@ from ..kernels.axes import ALL_AXES, along
 from ..poses import pose_from_values
 from ..samples import Transform
 from ..stamps import SAME_INSTANT_NS
+from .offsets import Clocks
 
 MOST_FRAMES = 1024
 HISTORY_NS = 10_000_000_000
@@ -45,9 +46,11 @@ class _Edge:
     def _for_ever(self) -> Lookup:
         return Lookup(pose_from_values(self.values[0]))
 
-    def at(self, stamp_ns: int) -> Lookup:
+    def at(self, stamp_ns: int, clocks: Clocks | None) -> Lookup:
         if self.is_static:
             return self._for_ever
+        if clocks:
+            stamp_ns -= clocks.offset_of(self.stamps[-1])
         if (lead_ns := stamp_ns - self.stamps[-1]) >= 0:
             return Lookup(pose_from_values(self.values[-1]), False, lead_ns)
         index = bisect_left(self.stamps, stamp_ns)
@@ -66,7 +69,10 @@ _SAME_FRAME = Lookup(IDENTITY_POSE)
 class FrameTree:
     """Bounded in frames and in history. `version` changes whenever a static answer might."""
 
-    def __init__(self) -> None:
+    def __init__(
+        self, history_ns: int = HISTORY_NS, most_transforms: int = MOST_TRANSFORMS
+    ) -> None:
+        self._history_ns, self._most_transforms = history_ns, most_transforms
         self.version = 0
         self.crowded_out = 0
         """How many transforms were refused because they would pass `MOST_FRAMES`."""
@@ -102,7 +108,8 @@ class FrameTree:
         else:
             edge.stamps.insert(index, stamp)
             edge.values.insert(index, values)
-        if len(edge.stamps) > MOST_TRANSFORMS or edge.stamps[-1] - edge.stamps[0] > HISTORY_NS:
+        span_ns = edge.stamps[-1] - edge.stamps[0]
+        if len(edge.stamps) > self._most_transforms or span_ns > self._history_ns:
             del edge.stamps[0], edge.values[0]
         return True
 
@@ -111,15 +118,20 @@ class FrameTree:
         self._edges = {child: edge for child, edge in self._edges.items() if edge.is_static}
         self.version += 1
 
-    def lookup(self, frame: str, child: str, stamp_ns: int) -> Lookup | None:
-        """The pose of `child` in `frame`, or None where the tree does not connect them."""
+    def lookup(
+        self, frame: str, child: str, stamp_ns: int, clocks: Clocks | None = None
+    ) -> Lookup | None:
+        """The pose of `child` in `frame`, or None where the tree does not connect them.
+
+        With `clocks`, each moving transform is read on the one that it is stamped by.
+        """
         if (way := self._way(frame, child)) is None:
             return None
         up_from_frame, up_from_child = way
-        b = self._chain(up_from_child, stamp_ns)
+        b = self._chain(up_from_child, stamp_ns, clocks)
         if not up_from_frame:
             return b
-        a = self._chain(up_from_frame, stamp_ns)
+        a = self._chain(up_from_frame, stamp_ns, clocks)
         return _joined(between(a.pose, b.pose), a, b)
 
     def latest_ns(self, frame: str, child: str) -> int:
@@ -155,10 +167,10 @@ class FrameTree:
             self.asked.update(names)
         return names
 
-    def _chain(self, names: list[str], stamp_ns: int) -> Lookup:
-        result = self._edges[names[0]].at(stamp_ns) if names else _SAME_FRAME
+    def _chain(self, names: list[str], stamp_ns: int, clocks: Clocks | None) -> Lookup:
+        result = self._edges[names[0]].at(stamp_ns, clocks) if names else _SAME_FRAME
         for name in names[1:]:
-            link = self._edges[name].at(stamp_ns)
+            link = self._edges[name].at(stamp_ns, clocks)
             result = _joined(compose(link.pose, result.pose), link, result)
         return result
 

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from ...core.kernels.poses import IDENTITY_POSE
 from ..poses import pose_from_values, values_from_xyz_rpy
 from ..samples import Transform
 from ..settings import RATE_TYPES, Settings
 from ..stamps import LATEST_NS, SAME_INSTANT_NS, nanoseconds
-from .clock import ORDINARY_STEP_NS
-from .frames import MOST_FRAMES, FrameTree, Lookup
+from .frames import HISTORY_NS, MOST_FRAMES, MOST_TRANSFORMS, FrameTree, Lookup
 from .kernels.records import frames_of
+from .offsets import ORDINARY_STEP_NS, Clocks, furthest_back_ns, other_clocks_ns
 from .source import Arrival, Source, Warn
 
 _TYPES_THAT_NAME_THEIR_SENSOR = ("odometry", "imu", "transform", "navsatfix", *RATE_TYPES)
@@ -23,10 +23,13 @@ class Placer:
     """Takes samples, and gives them with their `frames` as soon as TF knows those."""
 
     def __init__(self, settings: Settings, sources: Sequence[Source], warn: Warn) -> None:
-        self.tree = FrameTree()
-        self._warn = warn
+        history_ns = HISTORY_NS + furthest_back_ns(settings)
+        self.tree = FrameTree(history_ns, max(MOST_TRANSFORMS, settings.buffer_length))
+        self.other_clocks_ns = other_clocks_ns(settings)
+        """The offsets of the clocks that TF may be on, besides the fusion's."""
+        self._sources, self._warn = sources, warn
         self._max_delay_ns = nanoseconds(settings.max_delay)
-        self._placements = [_Placement(source, settings, self.tree) for source in sources]
+        self._placements = [_Placement(s, settings, self.tree, self._clocks) for s in sources]
         self._queues = [placement.waiting for placement in self._placements]
         self._own_edge = settings.published_edge if settings.publish_tf else None
 
@@ -83,6 +86,11 @@ class Placer:
         for placement in self._placements:
             placement.waiting.clear()
 
+    def _clocks(self, stamp_ns: int) -> Clocks | None:
+        if not self.other_clocks_ns:
+            return None
+        return Clocks(max(stamp_ns, *(s.newest_ns for s in self._sources)), self.other_clocks_ns)
+
 
 class _Placement:
     """One source's queue, and its last static answer.
@@ -91,8 +99,14 @@ class _Placement:
     for that sample too.
     """
 
-    def __init__(self, source: Source, settings: Settings, tree: FrameTree) -> None:
-        self.source, self._settings, self._tree = source, settings, tree
+    def __init__(
+        self,
+        source: Source,
+        settings: Settings,
+        tree: FrameTree,
+        clocks: Callable[[int], Clocks | None],
+    ) -> None:
+        self.source, self._settings, self._tree, self._clocks = source, settings, tree, clocks
         self.waiting: deque[Arrival] = deque()
         self.frames = frames_of(IDENTITY_POSE, IDENTITY_POSE)
         self.frame_id = self.child_frame_id = ""
@@ -141,13 +155,13 @@ class _Placement:
         elif source.settings.type not in _TYPES_THAT_NAME_THEIR_SENSOR:
             sensor = sensor or settings.base_frame
         poses = []
-        is_static = True
+        is_static, clocks = True, self._clocks(self.waiting[-1].stamp_ns)
         for key, given, frame, named in (
             ("origin", self._origin, settings.world_frame, sample.frame_id),
             ("mount", self._mount, settings.base_frame, sensor),
         ):
             child = named.lstrip("/") or frame
-            found = given or self._tree.lookup(frame, child, arrival.stamp_ns)
+            found = given or self._tree.lookup(frame, child, arrival.stamp_ns, clocks)
             if found is None:
                 return f"TF does not connect '{child}' to '{frame}': publish that, or set {key}"
             allowed = source.timeout_ns if last_chance else SAME_INSTANT_NS

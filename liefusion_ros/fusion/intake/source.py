@@ -11,7 +11,7 @@ from ...core.kernels.symmetric import Vec6
 from ..samples import Sample
 from ..settings import SourceSettings
 from ..stamps import nanoseconds
-from .jumps import BACK_AND_FORTH, JumpHistory, size_in_words
+from .jumps import BACK_AND_FORTH, TWO_PUBLISHERS, JumpHistory, size_in_words
 
 Warn = Callable[[str, str], None]
 """Takes a key that is the same for repeats of one problem, and the problem in words."""
@@ -41,8 +41,8 @@ class Source:
     """Stamps here include the source's `time_offset`."""
 
     __slots__ = (
-        "_warn", "drops", "enabled", "index", "is_fix", "jumps", "name", "newest_ns", "offset_ns",
-        "period_ns", "problem", "problem_at", "received", "settings", "timeout_ns",
+        "_warn", "drops", "enabled", "index", "is_fix", "jumps", "late_ns", "name", "newest_ns",
+        "offset_ns", "period_ns", "problem", "problem_at", "received", "settings", "timeout_ns",
     )  # fmt: skip
 
     def __init__(self, index: int, settings: SourceSettings, warn: Warn) -> None:
@@ -50,6 +50,8 @@ class Source:
         self.enabled, self.is_fix = settings.enabled, settings.type == "navsatfix"
         self.offset_ns = nanoseconds(settings.time_offset)
         self.timeout_ns = nanoseconds(settings.timeout)
+        self.late_ns = 0
+        """How far behind the present it may run without being silent."""
         self.received = 0
         self.drops: Counter[str] = Counter()
         self.jumps = JumpHistory()
@@ -69,10 +71,13 @@ class Source:
         self, stamp_ns: int, jump: Vec6, consequence: str, verb: str = "jumped"
     ) -> None:
         self.jumps.add(stamp_ns, jump)
-        if self.jumps.is_back_and_forth:
-            self.report("back_and_forth", BACK_AND_FORTH.format(size_in_words(jump)))
+        size = size_in_words(jump)
+        if self.jumps.has_two_publishers:
+            self.report("two_publishers", TWO_PUBLISHERS.format(size))
+        elif self.jumps.is_back_and_forth:
+            self.report("back_and_forth", f"{BACK_AND_FORTH} by {size}: {consequence}")
         else:
-            self.report("jump", f"{verb} by {size_in_words(jump)}: {consequence}")
+            self.report("jump", f"{verb} by {size}: {consequence}")
 
     def warn(self, kind: str, text: str) -> None:
         self._warn(f"{self.name}/{kind}", f"{self.name} ({self.settings.topic}): {text}")
@@ -83,7 +88,8 @@ class Source:
         return self.problem if self.received - self.problem_at < good else ""
 
     def is_alive(self, stamp_ns: int) -> bool:
-        return self.enabled and self.newest_ns > 0 and stamp_ns - self.newest_ns <= self.timeout_ns
+        silence_ns = stamp_ns - self.late_ns - self.newest_ns
+        return self.enabled and self.newest_ns > 0 and silence_ns <= self.timeout_ns
 
 
 @dataclass(slots=True, eq=False)

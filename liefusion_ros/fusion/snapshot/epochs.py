@@ -58,7 +58,7 @@ class Snapshot:
             # The gate watches the other sources, but nothing checks this one's steps against them.
             pose = arrival.sample.values[:POSE_ONLY].tolist()
             if problem := self._alternation.problem_with(arrival.stamp_ns, pose):
-                arrival.source.report("back_and_forth", problem)
+                arrival.source.report("two_publishers", problem)
 
     def release(self, now_ns: int, wait: bool = True) -> list[Estimate]:
         estimates = []

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...core.kernels.codes import METHOD_CODES, PTC, REFERENCE_CODES
 from ..estimator import gate_thresholds
+from ..intake.offsets import lateness_ns
 from ..kernels.axes import HEIGHT, HORIZONTAL, ROTATION, TILT, YAW, group_axes
 from ..settings import Settings
 from ..stamps import nanoseconds
@@ -26,7 +27,7 @@ def track_for(settings: Settings, has_checkpoints: bool = True) -> Track:
     for name in BLOCKS:
         models[f"{name}_block"] = NONE
     for model, source in zip(models, settings.sources, strict=False):
-        model["timeout"] = nanoseconds(source.timeout)
+        model["timeout"] = nanoseconds(source.timeout) + lateness_ns(settings, source)
         for name, block in describe(model, source, settings, constants).items():
             if block.length:
                 model[f"{name}_block"] = len(variances) - block.first
