@@ -19,6 +19,7 @@ from .survey import Survey
 from .values import share
 
 _PROGRESS_STEP = 4096
+_USUAL_WORLDS = ("earth", "map", "odom")  # REP 105
 
 
 @dataclass(frozen=True)
@@ -192,6 +193,10 @@ def _likely_frame(surveys: Sequence[Survey], end: int, default: str, in_tf: set[
     # A sensor's own frame says nothing about the base's name.
     poses = [survey for survey in surveys if not survey.names_its_sensor]
     names = Counter(pair[end] for survey in poses for pair in survey.frames if pair[end])
+    if end:
+        # A pose of one world in another, such as map → odom, names no part of the robot.
+        for world in (*_USUAL_WORLDS, *(pair[0] for survey in poses for pair in survey.frames)):
+            del names[world]
     return names.most_common(1)[0][0] if names else default
 
 

@@ -19,12 +19,14 @@ Flags = NDArray[np.bool_]
 
 BLOCK = 512
 _FARTHEST = 1e10  # metres
+_ZERO_QUATERNION = 1e-6  # of its squared length
 _FROZEN_NS, _FROZEN_MESSAGES = 2 * 10**9, 10
 
 # fmt: off
 _FINDINGS = {
     "not_finite": "NaN, infinity or a position beyond 1e10 m in {}; they are dropped",
     "absent": "no orientation (−1 in the covariance) in {}; they are dropped",
+    "unfilled": "no orientation (a zero quaternion) in {}; they are dropped",
     "zero_quaternion": "a zero quaternion in {}; only their position is used",
     "bad_quaternion": "a quaternion far from unit length in {}; they are dropped, unless `axes` "
                       "names only positions",
@@ -107,7 +109,7 @@ class ValueSurvey:
             )
         yield from self._jumps.findings(start_ns)
         length_ns, messages, first_ns = self._longest_run
-        if counts["absent"] == total:
+        if counts["absent"] + counts["unfilled"] == total:
             return
         if messages == total > 0:
             yield "the pose never changes: unless the robot stood still, set `enabled: false`"
@@ -132,6 +134,8 @@ class ValueSurvey:
             is_kept = ~self._count("not_finite", ~is_finite)
             if not self._has_position:
                 is_kept &= ~self._count("absent", is_kept & (block[:, 7 + 21] == -1))
+                is_zero = np.square(block[:, 3:7]).sum(1) < _ZERO_QUATERNION
+                is_kept &= ~self._count("unfilled", is_kept & is_zero)
             is_kept[is_kept] = self._count_sound(block[is_kept])
         is_kept &= stamps_ns > 0
         self._jumps.add(stamps_ns[is_kept], block[is_kept])
@@ -142,7 +146,7 @@ class ValueSurvey:
         if self._has_covariance:
             measured = self._count_covariances(block[:, 7:].reshape(-1, 6, 6))
         square = np.square(block[:, 3:7]).sum(1)
-        is_zero = self._count("zero_quaternion", square < 1e-6)
+        is_zero = self._count("zero_quaternion", square < _ZERO_QUATERNION)
         measured[is_zero, 3:] = False
         is_unit = (square > 0.8) & (square < 1.25)
         is_bad = self._count("bad_quaternion", measured[:, 3:].any(1) & ~is_unit)

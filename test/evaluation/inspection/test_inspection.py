@@ -238,3 +238,25 @@ def test_a_topic_that_keeps_jumping_back_and_forth_is_named(findings):
     first, second = findings(rows_of("/odom", stamps, values))
     assert first.startswith("8 jumps, the first of 1 m and 180°, 2.0 s in")
     assert second.startswith("it keeps jumping back and forth by 1 m and 180°")
+
+
+def test_outliers_that_come_back_are_not_taken_for_two_publishers(findings):
+    stamps, values = sound(600)
+    values[10::10, 1] = np.random.default_rng(0).uniform(5, 50, 59)
+    _, pattern = findings(rows_of("/odom", stamps, values))
+    assert pattern.startswith("it keeps jumping back and forth")
+    assert "two nodes" not in pattern
+
+
+def test_an_imu_with_a_zero_quaternion_is_said_to_have_no_orientation(findings):
+    stamps, values = sound()
+    values[:, 3:] = 0.0
+    said = findings(rows_of("/imu", stamps, values, kind="imu"))
+    assert said[0] == "no orientation (a zero quaternion) in every message; they are dropped"
+    assert not re.search("position|set `stddev`|enabled: false", " ".join(said))
+
+
+@pytest.mark.parametrize(("child", "advice"), [("odom", []), ("body", ["body"])])
+def test_a_world_is_not_offered_as_the_base(tmp_path, inspect, child, advice):
+    text = inspect(bag_of(tmp_path / "bag", rows_of("/gps", *sound(), frames=("map", child))))
+    assert re.findall(r"`base_frame: (\w+)`", text) == advice
