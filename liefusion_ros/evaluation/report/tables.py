@@ -22,7 +22,7 @@ class Table(NamedTuple):
 
 _ERRORS = ["position error", "rotation error"]
 _DRIFTS = ["position over 1 s", "rotation over 1 s"]
-_HONESTY = ["position NEES", "rotation NEES", "95% coverage"]
+_HONESTY = ["position NEES", "rotation NEES", "position coverage", "rotation coverage"]
 
 
 def summary(run: Json) -> Table:
@@ -31,13 +31,13 @@ def summary(run: Json) -> Table:
         header = ["sources", "axes", "position difference", "rotation difference", *_HONESTY]
         rows = [
             [
-                " / ".join(pair["sources"]) + "†" * pair.get("aligned", False),
+                " / ".join(pair["sources"]) + mark,
                 _axes(scores),
                 *_errors(scores),
                 *_honesty(scores),
             ]
             for pair in run["pairs"]
-            if (scores := pair["difference"])
+            for scores, mark in _comparisons(pair)
         ]
         return Table(header, rows).trimmed()
     rows = []
@@ -160,6 +160,14 @@ def terms(run: Json) -> str:
     )
 
 
+def _comparisons(pair: Json) -> list[tuple[Json, str]]:
+    both = (
+        (pair["difference"], "†" * pair.get("aligned", False)),
+        (pair.get("as_reported"), ", as reported"),
+    )
+    return [(scores, mark) for scores, mark in both if scores]
+
+
 def _entries(run: Json) -> list[tuple[str, Json]]:
     own = [(source["name"], source) for source in run["sources"]]
     smoothed = [("smoothed", run["smoothed"])] if run.get("smoothed") else []
@@ -190,5 +198,5 @@ def _honesty(scores: Json | None) -> list[str]:
     blocks = [scores[block] if scores else None for block in BLOCKS]
     return [
         *(number(block["nees"] if block else None) for block in blocks),
-        percent(scores["coverage"] if scores else None),
+        *(percent(block["coverage"] if block else None) for block in blocks),
     ]

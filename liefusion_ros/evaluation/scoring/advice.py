@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 from math import sqrt
 
-from .consistency import is_far_apart
+from .consistency import agrees_as_reported, is_far_apart, not_turning
+from .drops import largely_dropped
 from .findings import OVERCONFIDENT, nees_ratios, tone_of
+from .origin import has_another_origin
 from .scores import Json, rmse
 from .series import BLOCKS
 from .wording import listed, number
@@ -18,6 +20,8 @@ def next_steps(run: Json, findings: list[Json]) -> list[str]:
     """The likeliest causes first."""
     if any(found["tone"] == "loss" for found in findings):
         return list(dict.fromkeys(_remedies(run))) or [_calibration(run)]
+    if has_another_origin(run):
+        return [_datum(run)]
     is_untested = run["truth"] is None and not run.get("withheld")
     absolute = [s["name"] for s in run["sources"] if s["role"] == "fused" and s["epochs_fused"]]
     if is_untested and run.get("mode") == "track" and absolute:
@@ -26,19 +30,18 @@ def next_steps(run: Json, findings: list[Json]) -> list[str]:
 
 
 def _remedies(run: Json) -> Iterator[str]:
-    for source in run["sources"]:
-        if source["role"] == "fused" and not source["epochs_fused"]:
-            yield f"Run `liefusion inspect` to see what is wrong with {source['topic']}."
-    if _may_have_another_origin(run):
-        yield (
-            f"No `datum` is set, so '{run['world_frame']}' starts at the first fix, with that "
-            "fix's error. Set `datum` to the origin of the truth, or pass `--align rigid`."
-        )
+    unused = [s for s in run["sources"] if s["role"] == "fused" and not s["epochs_fused"]]
+    for source in (*largely_dropped(run), *unused):
+        yield f"Run `liefusion inspect` to see what is wrong with {source['topic']}."
+    if is_shifted := has_another_origin(run):
+        yield _datum(run)
     for pair in run["pairs"] if run["truth"] is None else ():
         if is_far_apart(run, pair):
-            yield _far_apart(pair)
+            yield _far_apart(run, pair)
     for source in run["sources"]:
         ratios = nees_ratios(scores) if (scores := source["common"] or source["whole"]) else {}
+        if is_shifted:
+            ratios.pop("position", None)
         if max(ratios.values(), default=0.0) > OVERCONFIDENT:
             block = max(ratios, key=ratios.__getitem__)
             yield (
@@ -57,11 +60,11 @@ def _remedies(run: Json) -> Iterator[str]:
             yield f"Try `method: {min(errors)[1]}`."
 
 
-def _may_have_another_origin(run: Json) -> bool:
-    """A truth of fixes is given the fusion's datum, but one of poses brings its own."""
-    if not run.get("datum_is_first_fix") or run["truth"] is None:
-        return False
-    return not (run["truth"]["is_fix"] or run["alignment"]["applied"])
+def _datum(run: Json) -> str:
+    return (
+        f"No `datum` is set, so '{run['world_frame']}' starts at the first fix, with that "
+        "fix's error. Set `datum` to the origin of the truth, or pass `--align rigid`."
+    )
 
 
 def _drifts(source: Json) -> bool:
@@ -73,8 +76,15 @@ def _drifts(source: Json) -> bool:
     return bool(min(errors[len(errors) // 2 :]) > _DRIFT_GROWTH * errors[0])
 
 
-def _far_apart(pair: Json) -> str:
+def _far_apart(run: Json, pair: Json) -> str:
     names = listed(pair["sources"])
+    if name := not_turning(run, pair):
+        return f"If {name} does not fill in its rotation, leave that out of its `axes`."
+    if agrees_as_reported(run, pair):
+        return (
+            "A relative source gives its steps on its own `axes`, less its jumps. If the robot "
+            "tilts, name all six axes. If a source jumps, set `enabled: false` on it."
+        )
     if pair.get("aligned"):
         return f"Check the `mount` of {names}, and leave the worse heading out of its `axes`."
     return (

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from math import radians, sqrt
 
-from .findings import OPTIMISTIC, OVERCONFIDENT, finding, judged, nees_ratios
+from .findings import OPTIMISTIC, OVERCONFIDENT, finding, is_fitted_here, judged, nees_ratios
 from .scores import Json, rmse
 from .series import BLOCKS
 from .wording import amount, listed, number
@@ -34,6 +34,18 @@ def is_far_apart(run: Json, pair: Json) -> bool:
     if not scores or _widest(run, scores)[0] <= 1.0:
         return False
     return _runs_away(run, scores) if pair.get("aligned") else bool(nees_ratios(scores))
+
+
+def agrees_as_reported(run: Json, pair: Json) -> bool:
+    """Whether only the sums of two sources' steps are far apart, and not their own poses."""
+    scores = pair.get("as_reported")
+    return bool(scores and scores["rotation"] and not _runs_away(run, scores))
+
+
+def not_turning(run: Json, pair: Json) -> str:
+    """The source of the pair whose rate of turn is always zero, or nothing."""
+    names = (source["name"] for source in run["sources"] if source.get("never_turns"))
+    return next((name for name in names if name in pair["sources"]), "")
 
 
 def withheld_findings(run: Json) -> list[Json]:
@@ -71,7 +83,7 @@ def _pair(run: Json, pair: Json) -> Json:
     text = f"The sources {listed(pair['sources'])} differ by {_sizes(scores)}"
     if pair.get("aligned"):
         if is_far_apart(run, pair):
-            return finding("loss", f"{text} even after alignment: their headings diverge.")
+            return finding("loss", _why_apart(run, pair, text))
         return finding("neutral", f"{text} after alignment. That includes their drift.")
     if not (ratios := nees_ratios(scores)):
         return finding("neutral", f"{text}.")
@@ -84,8 +96,22 @@ def _pair(run: Json, pair: Json) -> Json:
             f"{text}. That is a lot in {block}, and it passes only because their covariances "
             "are so wide.",
         )
-    tone = "neutral" if run.get("calibrated_here") else "win"
+    tone = "neutral" if is_fitted_here(run) else "win"
     return finding(tone, f"{text}, which their covariances allow.")
+
+
+def _why_apart(run: Json, pair: Json, difference: str) -> str:
+    if name := not_turning(run, pair):
+        (other,) = set(pair["sources"]) - {name}
+        return f"The source {name} reports no rotation at all, while {other} turns."
+    if not agrees_as_reported(run, pair):
+        return f"{difference} even after alignment: their headings diverge."
+    own = pair["as_reported"]
+    typical = listed([amount(b, own[b]["absolute"]["median"]) for b in BLOCKS if own[b]])
+    return (
+        f"The poses of {listed(pair['sources'])} typically differ by only {typical}. But the steps "
+        f"that the fusion takes from them add up to paths {_sizes(pair['difference'])} apart."
+    )
 
 
 def _withheld(run: Json, test: Json) -> Json:
@@ -105,7 +131,7 @@ def _withheld(run: Json, test: Json) -> Json:
         )
     if _widest(run, scores)[0] > 1.0:
         return finding("neutral", f"{text}. That is far off, though the covariances allow it.")
-    is_win = set(tones) == {"win"} and not run.get("calibrated_here")
+    is_win = set(tones) == {"win"} and not is_fitted_here(run)
     return finding("win" if is_win else "neutral", f"{text}. The covariances allow that.")
 
 
@@ -117,12 +143,18 @@ def _headline(run: Json, pairs: list[Json], tones: list[str], tests: list[str]) 
     if "loss" in tests:
         return finding("loss", "The fusion misses a withheld source by more than it claims.")
     if far := [pair for pair in pairs if is_far_apart(run, pair)]:
-        pair = max(far, key=lambda pair: _widest(run, pair["difference"]))
+        pair = max(
+            far, key=lambda p: (not agrees_as_reported(run, p), _widest(run, p["difference"]))
+        )
+        if name := not_turning(run, pair):
+            return finding("loss", f"The source {name} says that the robot never turns.")
+        if agrees_as_reported(run, pair):
+            return finding("loss", "The sources agree, but the steps taken from them do not.")
         block = "rotation" if pair.get("aligned") else _widest(run, pair["difference"])[1]
         size = amount(block, rmse(pair["difference"], block))
         tone = "loss" if "loss" in tones else "neutral"
         return finding(tone, f"The sources {listed(pair['sources'])} are {size} apart.")
-    if run.get("calibrated_here") and (ratios or tests):
+    if is_fitted_here(run) and (ratios or tests):
         return finding("neutral", "The sources agree within covariances fitted to this recording.")
     # Drift is no loss, but nothing is green while headings are tens of degrees apart.
     has_drifted = any((rmse(p["difference"], "rotation") or 0.0) > _WIDE_ANGLE for p in pairs)

@@ -26,6 +26,11 @@ def finding(tone: str, text: str) -> Json:
     return {"tone": tone, "text": text}
 
 
+def is_fitted_here(run: Json) -> bool:
+    """Whether the file has noise settings that `calibrate` took from this very recording."""
+    return bool(run.get("calibrated_here") and run.get("noise_keys", True))
+
+
 def tone_of(own: float, other: float) -> str:
     """By size alone."""
     if abs(own - other) <= TIE * other + 1e-9:

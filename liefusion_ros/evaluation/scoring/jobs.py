@@ -14,13 +14,18 @@ from ...formats.parameters import NODE_NAME, load_settings
 from ...formats.text import open_text
 from ...formats.trajectories.stated import check_layouts, layouts_for
 from ...formats.trajectories.table import is_text
-from ...fusion import Settings
+from ...fusion import Settings, SourceSettings
 from ..fingerprint import fingerprint_in
 from .scores import Json
 from .wording import listed
 
 ALIGNMENTS = ("auto", "rigid", "none")
 _USUAL_METHODS = ("naive", "jac", "ptc")
+_NOISE_KEYS = (
+    "stddev", "covariance_scale", "correlation_time", "white_fraction", "drift",
+    "gyroscope_noise_density", "accelerometer_noise_density",
+    "gyroscope_random_walk", "accelerometer_random_walk",
+)  # fmt: skip
 _BAG_SUFFIXES = (".bag", ".active", ".mcap", ".db3", ".zstd", ".yaml")
 
 
@@ -122,6 +127,16 @@ def distinct_methods(job: Job) -> tuple[list[str], list[str]]:
     same = [name for name in job.methods if is_track and name not in METHOD_CODES]
     names = list(dict.fromkeys("ptc" if name in same else name for name in job.methods))
     return names, [f"track mode runs ptc in place of {listed(same)}"] if same else []
+
+
+def noise_keys(settings: Settings) -> list[str]:
+    """The keys with which the file changes an enabled source's noise."""
+    return [
+        f"{source.name}.{key}"
+        for source in settings.sources
+        for key in _NOISE_KEYS
+        if source.enabled and getattr(source, key) != getattr(SourceSettings, key)
+    ]
 
 
 def _check_withheld(

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from ...formats.recording import Recording
 from ...fusion import Engine, Estimate, Sample, Settings, Status
+from ...fusion.intake.offsets import other_clocks_ns
 from ...fusion.intake.source import Warn
 from ...fusion.kernels.conventions import UNMEASURED_VARIANCE
 from ...fusion.poses import matrices_from_values
@@ -72,6 +73,10 @@ class _TimedEngine(Engine):
     def datum(self) -> tuple[float, ...]:
         return tuple(0.0 if isnan(part) else part for part in self._buffers.geodesy.datum or ())
 
+    def share_clocks(self, settings: Settings) -> None:
+        """TF may be on the clock of a source that this pass leaves out."""
+        self._placer.other_clocks_ns = other_clocks_ns(settings)
+
     def set_pose(self, sample: Sample) -> None:
         """An initial pose is no part of a source's own motion."""
         if not self._is_alone:
@@ -102,10 +107,15 @@ def run_pass(
     withheld: Withheld | None = None,
     is_alone: bool = False,
     tf_namespace: str | None = None,
+    part_of: Settings | None = None,
 ) -> Pass:
-    """Replay up to the end, or to where the clock starts again."""
+    """Replay up to the end, or to where the clock starts again.
+
+    `part_of` is the whole fusion's settings, where `settings` has only some of its sources.
+    """
     replay = _TimedReplay(recording, settings, progress, tf_namespace=tf_namespace)
     engine = replay.timed(smooth, withheld, is_alone)
+    engine.share_clocks(part_of or settings)
     biases_at = POSE_WITH_COVARIANCE + 3 * len(settings.sources)
     has_biases = any(source.type == "inertial" for source in settings.sources)
     width = biases_at + has_biases * len(_BIASES_AND_VARIANCES)

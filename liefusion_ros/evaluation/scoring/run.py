@@ -10,19 +10,21 @@ import numpy as np
 
 from ...formats.recording import Recording, open_recording
 from ...fusion import Settings, SourceSettings
+from ...fusion.settings import RATE_TYPES
 from ...fusion.states import TAKING_PART, State
 from ..fingerprint import fingerprint, is_same_recording
 from ..replay import Replay
 from .alignment import Alignment
 from .comparison import compare
+from .consistency import is_far_apart
 from .curves import Curves, Drawn
-from .jobs import Job, distinct_methods, text_layouts
+from .jobs import Job, distinct_methods, noise_keys, text_layouts
 from .passes import Pass, run_pass
 from .scorer import Scorer
 from .scores import Json, agreement, score
 from .series import Series
-from .sources import alone, is_reckoned, placed
-from .truth import Truth, read_truth, without_truth
+from .sources import alone, as_reported, is_reckoned, never_turns, own_series, placed
+from .truth import Truth, on_clock_of, read_truth, without_truth
 from .verdict import verdict
 from .withholding import withheld_scores
 
@@ -83,12 +85,15 @@ def _evaluate(job: Job, recording: Recording, progress: Progress) -> Result:
     settings = replace(settings, datum=fused.datum)
     if job.truth and truth and truth.is_fix and settings.datum != job.settings.datum:
         truth = read_truth(recording, job.truth, settings, job.layouts)
+    if truth:
+        truth = on_clock_of(fused.series, truth, settings, notes)
     sources = _each_alone(recording, settings, fused, advance, notes)
 
     scorer = Scorer(fused.series, sources, truth, job.align, settings)
     others = (_method(scorer, run_pass(recording, plan, advance)) for plan in plans[1:])
     smoothed = run_pass(recording, plans[0], advance, smooth=True) if smooth else None
-    metrics = job.identity() | {
+    is_first_fix = bool(settings.datum) and not job.settings.datum
+    metrics: Json = job.identity() | {
         "status": "ok",
         "error": None,
         "mode": settings.mode,
@@ -96,16 +101,22 @@ def _evaluate(job: Job, recording: Recording, progress: Progress) -> Result:
         "world_frame": settings.world_frame,
         "base_frame": settings.base_frame,
         "datum": list(settings.datum) or None,
-        "datum_is_first_fix": bool(settings.datum) and not job.settings.datum,
+        "datum_is_first_fix": is_first_fix,
+        "without_offset": scorer.without_offset() if is_first_fix else None,
         "backend": fused.status.backend,
         "method": methods[0],
         "calibrated_here": bool(job.calibrated_on)
         and is_same_recording(job.calibrated_on, fingerprint(recording)),
+        "noise_keys": noise_keys(settings),
         **scorer.terms(),
         "extent": _extent(fused.series),
         "methods": [_method(scorer, fused), *others],
         "smoothed": smoothed and _method(scorer, smoothed),
-        "sources": [_source(scorer, fused, settings, source) for source in enabled],
+        "sources": [
+            _source(scorer, fused, settings, source)
+            | {"never_turns": never_turns(recording, source)}
+            for source in enabled
+        ],
         "pairs": _pairs(scorer),
         "withheld": [
             withheld_scores(recording, plans[0], name, job.withhold_seconds, scorer, advance)
@@ -113,6 +124,9 @@ def _evaluate(job: Job, recording: Recording, progress: Progress) -> Result:
         ],
         "notes": [*notes, *scorer.notes(), *recording.warnings, *fused.findings],
     }
+    for pair in metrics["pairs"] if truth is None else ():
+        if pair["aligned"] and is_far_apart(metrics, pair):
+            pair["as_reported"] = _as_reported(recording, settings, scorer, pair["sources"])
     curves = _curves(scorer, fused, smoothed, settings, truth)
     return Result(metrics | {"verdict": verdict(metrics)}, curves)
 
@@ -127,10 +141,13 @@ def _each_alone(
     sources, strides = {}, {"the fusion": fused.stride}
     for source in settings.sources:
         if source.enabled:
-            own = run_pass(recording, alone(settings, source), advance, is_alone=True)
+            own = run_pass(
+                recording, alone(settings, source), advance, is_alone=True, part_of=settings
+            )
             strides[source.name] = own.stride
             if len(own.series):
-                sources[source.name] = placed(own.series, fused, recording, settings, source)
+                series = own_series(own, settings, source)
+                sources[source.name] = placed(series, fused, recording, settings, source)
     notes += [
         f"{name} is scored on one pose in {stride}, to keep memory small"
         for name, stride in strides.items()
@@ -187,6 +204,23 @@ def _pairs(scorer: Scorer) -> list[Json]:
         fit = bool({a, b} & scorer.reckoned)
         pairs.append({"sources": [a, b], "aligned": fit, "difference": agreement(one, other, fit)})
     return pairs
+
+
+def _as_reported(
+    recording: Recording, settings: Settings, scorer: Scorer, names: list[str]
+) -> Json | None:
+    """Two sources' own poses. The sum of the steps that the fusion takes may be another path."""
+    both = []
+    for source in (source for source in settings.sources if source.name in names):
+        series = scorer.sources[source.name]
+        if source.name in scorer.reckoned and source.type not in RATE_TYPES:
+            plan = as_reported(settings, source)
+            own = run_pass(recording, plan, is_alone=True, part_of=settings).series
+            series = replace(own, measured=own.measured & series.axes, covariances=None)
+        if not len(series):
+            return None
+        both.append(series)
+    return agreement(both[0], both[1], fit=True)
 
 
 def _curves(

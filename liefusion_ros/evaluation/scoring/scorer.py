@@ -7,6 +7,7 @@ from dataclasses import replace
 from ...fusion import Settings
 from .alignment import Alignment
 from .comparison import Comparison, compare
+from .origin import without_offset
 from .scores import Json, rmse, score
 from .series import BLOCKS, Flags, Series, axis_names, common_interval, within
 from .sources import is_placed_by_others, is_reckoned
@@ -91,6 +92,12 @@ class Scorer:
         if self._truth is None or (whole := self._against_truth(series)) is None:
             return None
         return score(compare(series, self._truth.series, whole.axes, chosen, whole.alignment))
+
+    def without_offset(self) -> Json | None:
+        """The fusion less its mean error, unless its world was made to be the truth's."""
+        if self._truth is None or self._truth.is_fix or self._fit:
+            return None
+        return without_offset(self._against_truth(self.fusion, self._in_common(self.fusion)))
 
     def over_time(self, series: Series, fit: bool = False) -> Comparison | None:
         """Errors from end to end, under the alignment that the verdict rests on."""

@@ -10,6 +10,7 @@ from ...core.arrays import Array
 from ...formats.recording import Recording
 from ...fusion import Sample, Settings, SourceSettings
 from ...fusion.samples import AXES
+from ...fusion.settings import TWIST_TYPES
 from ...fusion.states import TAKING_PART, State
 from ..tracks import Track
 from .alignment import first_alignment
@@ -63,6 +64,28 @@ def alone(settings: Settings, source: SourceSettings) -> Settings:
         reference="anchored",
         tilt_stddev=0.0,
     )
+
+
+def as_reported(settings: Settings, source: SourceSettings) -> Settings:
+    """Settings under which the output is a relative source's own poses, in its own world."""
+    own = replace(source, role="absolute", align="first", axes=source.carried, stddev=(1.0,) * 6)
+    return alone(replace(settings, sources=(own,), trigger="", motion_source=""), own)
+
+
+def never_turns(recording: Recording, source: SourceSettings) -> bool:
+    """Whether it is a twist whose rotation is zero throughout, as when that is not filled in."""
+    if source.type not in TWIST_TYPES:
+        return False
+    entries = recording.read_as({source.name: (source.topic, source.type)})
+    twists = (item.values for _, _, item in entries if isinstance(item, Sample))
+    return not any(np.nan_to_num(twist[3:6]).any() for twist in twists)
+
+
+def own_series(own: Pass, settings: Settings, source: SourceSettings) -> Series:
+    """The output of `alone`. A sum of velocities starts with a heading that nothing measured."""
+    if set(own.status.sources[0].measured_axes) <= set(AXES[:3]) and is_reckoned(settings, source):
+        return replace(own.series, measured=own.series.measured & np.isin(AXES, AXES[:3]))
+    return own.series
 
 
 def placed(

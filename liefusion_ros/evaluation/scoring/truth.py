@@ -19,6 +19,7 @@ from ...fusion.intake.frames import FrameTree
 from ...fusion.intake.geodesy import Geodesy
 from ...fusion.poses import matrices_from_values, values_from_pose
 from ...fusion.samples import ORIENTATION_WITH_COVARIANCE, POSE_ONLY
+from ...fusion.stamps import nanoseconds
 from ..tf import is_static_tf, tf_topics
 from ..tracks import Stamps, Track
 from .jobs import text_layouts
@@ -86,6 +87,20 @@ def without_truth(settings: Settings, topic: str) -> tuple[Settings, list[str]]:
         f"the source {name} is the truth ({topic}), so it was left out of the fusion"
         for name in names
     ]
+
+
+def on_clock_of(fusion: Series, truth: Truth, settings: Settings, notes: list[str]) -> Truth:
+    """A truth that shares no instant with the fusion may be on the clock of one of its sources."""
+    (first, last), (start, end) = truth.series.span, fusion.span
+    if first <= end and start <= last:
+        return truth
+    for source in settings.sources:
+        offset_ns = nanoseconds(source.time_offset)
+        if first + offset_ns <= end and start <= last + offset_ns:
+            notes.append(f"the truth is on the clock of {source.name}, so it gets its time_offset")
+            track = replace(truth.series.track, stamps_ns=truth.series.stamps_ns + offset_ns)
+            return replace(truth, series=replace(truth.series, track=track))
+    return truth
 
 
 def _pose_topics(recording: Recording) -> list[str]:

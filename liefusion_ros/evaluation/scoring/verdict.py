@@ -8,7 +8,18 @@ from math import sqrt
 from .accuracy import accuracy, axes_in, is_aligned_apart, margin
 from .advice import next_steps
 from .consistency import consistency, withheld_findings
-from .findings import CONSERVATIVE, OPTIMISTIC, OVERCONFIDENT, TIE, finding, judged, tone_of
+from .drops import drop_findings, drop_headline, largely_dropped
+from .findings import (
+    CONSERVATIVE,
+    OPTIMISTIC,
+    OVERCONFIDENT,
+    TIE,
+    finding,
+    is_fitted_here,
+    judged,
+    tone_of,
+)
+from .origin import has_another_origin
 from .scores import Json, rmse
 from .series import BLOCKS
 from .wording import amount, listed, number, percent
@@ -25,12 +36,17 @@ def verdict(run: Json) -> Json:
         headline, findings = accuracy(run)
         findings += [*_honesty(run), *_outside_the_interval(run), *_smoothing(run)]
         findings += [*withheld_findings(run), *_other_methods(run)]
-    if run.get("calibrated_here"):
+    if is_fitted_here(run):
         text = "The covariances were fitted to this same recording, so test them on another one."
         findings.append(finding("neutral", text))
-    findings += _reliability(run)
+    findings += [*_reliability(run), *drop_findings(run, "neutral")]
     if run["truth"] is None and headline["tone"] == "win":
         headline["tone"] = "neutral" if any(f["tone"] == "loss" for f in findings) else "win"
+    if dropped := largely_dropped(run):
+        headline, findings = (
+            drop_headline(dropped),
+            [*drop_findings(run, "loss"), headline, *findings],
+        )
     return headline | {"findings": findings, "next_steps": next_steps(run, [headline, *findings])}
 
 
@@ -39,6 +55,13 @@ def _honesty(run: Json) -> Iterator[Json]:
         scores = run["methods"][0]["common"][block]
         if not scores or scores["nees"] is None:
             continue
+        subject = f"The {block} covariance"
+        if is_shifted := block == "position" and has_another_origin(run):
+            scores = run["without_offset"]["position"]
+            subject = (
+                f"The fusion is a constant {amount(block, run['without_offset']['offset'])} from "
+                f"the truth, which may only be the origin. Apart from that, the {block} covariance"
+            )
         ratio = scores["nees"] / scores["dimension"]
         if ratio > OPTIMISTIC:
             tone = "loss" if ratio > OVERCONFIDENT else "neutral"
@@ -47,10 +70,10 @@ def _honesty(run: Json) -> Iterator[Json]:
             tone = "neutral"
             text = f"is cautious: the errors are only {percent(sqrt(ratio))} of what it claims"
         else:
-            tone, text = "neutral" if run.get("calibrated_here") else "win", "is about right"
+            tone, text = "neutral" if is_shifted or is_fitted_here(run) else "win", "is about right"
         yield finding(
             tone,
-            f"The {block} covariance {text}. The truth is inside its 95% region "
+            f"{subject} {text}. The truth is inside its 95% region "
             f"{percent(scores['coverage'])} of the time (NEES {number(scores['nees'])}, ideally "
             f"{scores['dimension']}).",
         )

@@ -124,7 +124,8 @@ def test_a_source_on_another_clock_is_named_and_costs_the_others_nothing(record)
     run, sources = scored(record({"a": {}, "b": {}, "c": {"clock_offset": 7200}}), "abc")
     assert sources["c"]["common"] is sources["c"]["whole"] is None
     assert "The source c was never fused" in said(run)
-    assert run["verdict"]["tone"] == "win"
+    assert run["verdict"]["text"] == "At least half of the messages of c were dropped."
+    assert [found["tone"] for found in run["verdict"]["findings"][:2]] == ["loss", "win"]
 
 
 @pytest.mark.parametrize("connected", [False, True])
