@@ -97,4 +97,4 @@ def _calibration(run: Json) -> str:
     if not run.get("calibrated_here"):
         command = "liefusion calibrate --truth" if run["truth"] else "liefusion calibrate"
         return f"Run `{command}` to fit the mounts, clocks and noise, and evaluate its file."
-    return "Set `enabled: false` on one source at a time, to find the one that misleads the rest."
+    return "Set `enabled: false` on one source at a time, to see whether one misleads the rest."
