@@ -91,7 +91,7 @@ def node(roles: Roles, result: Calibration) -> None:
     rate = np.clip(1 / np.sort(periods)[(len(periods) - 1) // 2], 1, 200)
     block.set("rate", float(round(rate)), "About that of the sources.")
     delays = np.array([(source.data.delay_ns - source.offset_ns) / 1e9 for source in awaited])
-    wait = np.clip(np.max(1.5 * periods + delays - delays.min()), 0.02, 1.0)
+    wait = np.clip(np.max(1.5 * periods + delays - delays.min()), 0.02, 10.0)
     block.set(
         "max_delay", rounded([wait], 2)[0], "Long enough for the slowest source's next sample."
     )

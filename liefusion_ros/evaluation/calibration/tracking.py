@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from . import verdicts
-from .noise.keys import weigh_for_tracking
+from .noise.keys import weigh_for_snapshots, weigh_for_tracking
 from .noise.odometries import Odometry, fit_odometries
 from .placing.compass import judge_heading, place_compass
 from .placing.disagreement import WORST_ANGLE, align_those_that_agree
@@ -35,7 +35,9 @@ _PLANAR = np.array([1, 1, 0, 0, 0, 1], bool)
 
 
 def fit_for_tracking(roles: Roles, truth: Source | None, result: Calibration) -> None:
-    moving = without_copies(in_order(list(roles.relative)), has_same_steps, result)
+    moving = without_copies(
+        _upright(in_order(list(roles.relative)), result), has_same_steps, result
+    )
     has_heading = truth or any(source.mask[0] and source.mask[5] for source in roles.compared)
     compasses = [s for s in roles.compared if not has_heading and not s.mask[:3].any()]
     absolute = [source for source in roles.compared if source not in compasses]
@@ -58,13 +60,34 @@ def fit_for_tracking(roles: Roles, truth: Source | None, result: Calibration) ->
         judge_heading(source, moving, reference, result)
     is_aided = bool(roles.velocities) or any(source.mask[:2].all() for source in absolute)
     _choose_gyros(moving, is_aided or len(roles.sources) == 1, result)
+    for source in moving:
+        source.offset_ns *= source.is_enabled or abs(source.offset_ns) > _OTHER_CLOCK_NS
     if not truth:
         move_the_late_ones(roles.sources)
 
     _keep_to_the_plane(absolute, moving)
-    _weigh_odometries(moving, truth, is_aided, result)
+    if not is_aided:
+        _weigh_odometries(moving, truth, result)
     used = [source for source in (*absolute, *compasses) if source.is_enabled]
-    weigh_for_tracking(used, dead_reckoning(moving), truth, result)
+    if any(source.is_enabled for source in (*moving, *roles.velocities)):
+        weigh_for_tracking(used, dead_reckoning(moving), truth, result)
+    else:
+        weigh_for_snapshots(used, truth, result)
+
+
+def _upright(moving: Sequence[Source], result: Calibration) -> list[Source]:
+    """The tracker takes steps in the sensor's own frame, even where its tilt is not measured."""
+    kept = list(moving)
+    for source in moving:
+        if source.data.unmarked_tilt > np.pi / 2:
+            degrees = np.degrees(source.data.unmarked_tilt)
+            reason = f"It marks its tilt as not measured, but leans by up to {degrees:.0f}°"
+            if sum(other.motion.moves and other.motion.turns for other in kept) > 1:
+                verdicts.disabled(source, reason, result)
+                kept.remove(source)
+            else:
+                result.problems.append(f"{source.name}: {reason}, so its steps may be wrong")
+    return kept
 
 
 def _place_motion_sources(
@@ -102,14 +125,14 @@ def _choose_gyros(moving: Sequence[Source], may_be_inertial: bool, result: Calib
     has_turns = any(s.is_enabled and s.motion.moves and s.mask[5] for s in moving)
     for source in (s for s in moving if s.is_enabled and s.data.type == "gyro"):
         factor = force_factor(source) * may_be_inertial * ("axes" not in source.block.values)
-        if factor:
+        if source.units and has_turns:
+            reason = "Its rates are in degrees, against REP 103, and the odometry turns without it"
+            verdicts.disabled(source, reason, result)
+        elif factor:
             may_be_inertial = False
             source.block.set("type", "inertial", "Its accelerations are used too.")
             if factor != 1.0:
                 source.block.set("accelerometer_scale", factor, "Its accelerations are in g.")
-        elif source.units and has_turns:
-            reason = "Its rates are in degrees, against REP 103, and the odometry turns without it"
-            verdicts.disabled(source, reason, result)
 
 
 def move_the_late_ones(sources: Sequence[Source]) -> None:
@@ -137,13 +160,9 @@ def _keep_to_the_plane(absolute: Sequence[Source], moving: Sequence[Source]) -> 
             source.block.set("axes", verdicts.named(_PLANAR), reason)
 
 
-def _weigh_odometries(
-    moving: Sequence[Source], truth: Source | None, is_aided: bool, result: Calibration
-) -> None:
-    """Their drifts are their weights, and with no absolute source also the output's error."""
+def _weigh_odometries(moving: Sequence[Source], truth: Source | None, result: Calibration) -> None:
+    """Their drifts are their weights, and the output's error."""
     odometries = {s.name: s for s in moving if s.is_enabled and s.motion.moves}
-    if is_aided and len(odometries) < 2:
-        return
     if len(odometries) + bool(truth) < 2:
         result.undetermined += [
             f"{name}: its drift: no other source travels" for name in odometries
@@ -160,3 +179,4 @@ def _weigh_odometries(
     for key, value in fit.node.items():
         result.node.set(key, value)
     result.undetermined += fit.undetermined
+    result.problems += fit.problems

@@ -169,7 +169,10 @@ class Smoother(Tracker):
         for restore, first in reversed(stretches):
             restore()
             end = self._filter_stretch(run, first)
-            smooth_back(track.tape[: track.cursor[0]["tape_length"]], method, run.outs[first:end])
+            outs, forward = run.outs[first:end], run.outs[first:end].copy()
+            smooth_back(track.tape[: track.cursor[0]["tape_length"]], method, outs)
+            # Samples that are millions of deviations apart can overflow the backward pass.
+            np.copyto(outs, forward, where=~np.isfinite(outs).all(axis=1, keepdims=True))
         restore_end()
         return run
 

@@ -142,7 +142,7 @@ def test_sources_that_agree_fuse_into_a_path_beside_them(speed, turn_rate, masks
 def test_smooth_sources_that_agree_all_stay_in_use():
     odometries = {f"odom{seed}": slalom(20, 1.0, 1.0, 0.0, PLANAR, seed) for seed in range(3)}
     fit = fit_odometries(odometries)
-    assert not fit.undetermined
+    assert not fit.problems
     assert all("enabled" not in keys for keys in fit.sources.values())
 
 
@@ -150,7 +150,7 @@ def test_the_user_is_told_when_one_is_followed_alone():
     odometries = {f"odom{seed}": slalom(30, 1.0, 3.0, 0.03, PLANAR, seed) for seed in range(3)}
     fit = fit_odometries(odometries)
     (used,) = (name for name, keys in fit.sources.items() if keys.get("enabled", True))
-    assert f"Only {used} is used" in fit.undetermined[0]
+    assert f"Only {used} is used" in fit.problems[0]
 
 
 def test_a_silence_of_all_disables_none():
@@ -158,4 +158,4 @@ def test_a_silence_of_all_disables_none():
     fit = fit_odometries(
         {f"odom{seed}": odometry(0.02, 0.001, seed=seed, rows=rows) for seed in range(3)}
     )
-    assert not fit.undetermined
+    assert not fit.problems

@@ -54,18 +54,19 @@ class Odometry:
 
 
 class OdometryFit(NamedTuple):
-    """Parameters of the node and of each source. `undetermined` is for the user."""
+    """Parameters of the node and of each source. The two lists are for the user."""
 
     node: dict[str, Any]
     sources: dict[str, dict[str, Any]]
     undetermined: list[str]
+    problems: list[str]
 
 
 def fit_odometries(odometries: Mapping[str, Odometry], truth: Motion | None = None) -> OdometryFit:
     """`truth` is of the base, and gives the scale."""
     # The estimators measure how the robot tilts, so nothing needs to hold it upright.
     node = {"mode": "track", "tilt_stddev": 0.0}
-    fit = OdometryFit(node, {name: _plain_keys(o.motion) for name, o in odometries.items()}, [])
+    fit = OdometryFit(node, {name: _plain_keys(o.motion) for name, o in odometries.items()}, [], [])
     ends = np.array([each.motion.track.stamps_ns[[0, -1]] for each in odometries.values()])
     stamps = _PERIOD_NS * np.arange(ends.min() // _PERIOD_NS, ends.max() // _PERIOD_NS + 1)
     scales = _scales(list(odometries.values()), truth, stamps)
@@ -155,14 +156,14 @@ def _keep_together(odometries: Mapping[str, Odometry], stamps: Stamps, fit: Odom
     furthest = {n: max(distance(alone[n], path) for path in paths.values()) for n in paths}
     best = min(paths, key=furthest.__getitem__)
     found = (
-        f"how to fuse {', '.join(paths)}: they agree to {spread:.2f} m, but their fusion is "
+        f"{' and '.join(paths)} agree to {spread:.2f} m, but their fusion is "
         f"{min(distances):.2f} m from the nearest"
     )
     if furthest[best] < max(distances):
         found += f". Only {best} is used"
         for name in odometries.keys() - {best}:
             fit.sources[name]["enabled"] = False
-    fit.undetermined.append(found)
+    fit.problems.append(found)
 
 
 def _replayed(odometries: Mapping[str, Odometry], stamps: Stamps, fit: OdometryFit) -> Array:

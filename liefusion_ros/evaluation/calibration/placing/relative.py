@@ -65,6 +65,7 @@ def synchronise(source: Source, references: Sequence[Source], result: Calibratio
         offset = clock_offset(source.motion, reference.motion)
         if offset.is_determined:
             source.offset_ns += round(1e9 * offset.seconds * offset.is_significant)
+            source.clock_error = offset.error
             return
     if references:
         source.offset_ns = _presumed_offset_ns(source, references[0])

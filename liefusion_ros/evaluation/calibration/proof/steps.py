@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from ....formats.recording import Recording
 from ..recorded.sources import Source
 from ..results import Calibration, Changes
-from .trials import Trials, choose_drift, keep_what_helps, plain_values
+from .trials import Trials, choose_drift, keep_what_helps, narrow_the_delay, plain_values
 
 _OTHER_CLOCK_NS = 10 * 10**9
 
@@ -28,7 +28,10 @@ def prove(
     for source in used:
         if source.block.values["type"] == "inertial" and travelling:
             _try_as_gyro(trials, source, result)
+    offsets = [source.block.values.get("time_offset") for source in used]
     keep_what_helps(trials, _fitted(used, truth), result)
+    if travelling and offsets == [source.block.values.get("time_offset") for source in used]:
+        narrow_the_delay(trials, max(source.clock_error for source in travelling))
     if len(travelling) == 1:
         choose_drift(trials, travelling[0])
 
@@ -49,9 +52,9 @@ def prove(
 
 def _try_as_gyro(trials: Trials, source: Source, result: Calibration) -> None:
     as_gyro = {source.name: {"type": "gyro", "accelerometer_scale": None}}
-    if trials.gain(as_gyro).is_better:
+    if not trials.gain(as_gyro).is_worse:
         result.change(as_gyro)
-        source.block.comments["type"] = f"Its accelerations did harm on {trials.basis}."
+        source.block.comments["type"] = f"Its accelerations did not help on {trials.basis}."
 
 
 def _fitted(sources: Sequence[Source], truth: Source | None) -> list[tuple[Source, str, Changes]]:

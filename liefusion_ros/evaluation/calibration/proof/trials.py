@@ -12,7 +12,7 @@ import numpy as np
 
 from ....core.arrays import Array
 from ....formats.recording import Recording
-from ....fusion.tracking.constants import ODOMETRY_DRIFT
+from ....fusion.tracking.constants import ODOMETRY_DRIFT, SAME_CLOCK
 from ...replay import Replay
 from ..recorded.excerpt import Excerpt
 from ..recorded.motions import lengths
@@ -154,6 +154,14 @@ def _usual_speed(source: Source) -> float:
     reach = min(reach, len(track) - 1)
     metres = lengths(track.poses[reach:, :3, 3] - track.poses[:-reach, :3, 3])
     return float(np.median(1e9 * metres / (track.stamps_ns[reach:] - track.stamps_ns[:-reach])))
+
+
+def narrow_the_delay(trials: Trials, error: float) -> None:
+    """The whole recording tells a clock offset better than the tracker can as it goes."""
+    narrower = {trials.anchor.name: {"delay_stddev": rounded([error], 1)[0]}}
+    if error < SAME_CLOCK and not trials.gain(narrower).is_worse:
+        reason = "The standard error of its clock offset."
+        trials.anchor.block.set("delay_stddev", rounded([error], 1)[0], reason)
 
 
 def choose_drift(trials: Trials, source: Source) -> None:

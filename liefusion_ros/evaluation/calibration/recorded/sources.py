@@ -37,6 +37,7 @@ class Source:
     block: Block = field(default_factory=Block)
     origin_is_fitted: bool = False
     mount_is_fitted: bool = False
+    clock_error: float = np.inf
     units: dict[str, tuple[float, str]] = field(default_factory=dict)
     remarks: dict[str, str] = field(default_factory=dict)
 

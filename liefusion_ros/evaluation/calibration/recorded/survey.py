@@ -39,7 +39,8 @@ class TopicData:
 
     `variances` are the reported ones for each sample, NaN where there are none. `datum` is that
     of fixes, and `is_assumed` tells that their variances are the node's and not the receiver's.
-    A twist or a gyro keeps its `rates`, and an Imu its `forces` too.
+    A twist or a gyro keeps its `rates`, and an Imu its `forces` too. `unmarked_tilt` is the range
+    of a tilt that it does not measure, which `track` leaves out.
     """
 
     topic: Topic
@@ -57,6 +58,7 @@ class TopicData:
     rates: Array = field(default_factory=lambda: np.zeros((0, 6)))
     forces: Array | None = None
     is_ublox: bool = False
+    unmarked_tilt: float = 0.0
 
     def without(self, start_ns: int, end_ns: int) -> TopicData:
         """Less the samples that were recorded in that time, if enough remain."""
@@ -212,6 +214,8 @@ def _usable_poses(log: _Log) -> TopicData | str:
     if not mask.any():
         return "it measures no axis"
 
+    ups = rotations[:, 2]
+    unmarked_tilt = 0.0 if mask[3:5].any() else float(np.arccos((ups @ ups[0]).clip(-1, 1).min()))
     fields[:, ~mask] = 0.0
     if not mask[3:].all():
         rotations = Rotation.from_euler("xyz", fields[:, 3:]).as_matrix()
@@ -227,6 +231,7 @@ def _usable_poses(log: _Log) -> TopicData | str:
         log.type,
         (log.geodesy.datum or ()) if is_fix else (),
         is_fix and log.geodesy.assumed_covariance,
+        unmarked_tilt=unmarked_tilt,
     )
 
 

@@ -71,7 +71,8 @@ def assign_roles(
             convert_degrees(source, sources)
     base_frame = _base_frame([*([truth] if truth else []), *(s.data for s in sources)], tree)
     true_source = Source("the truth", truth) if truth else None
-    relative = _relative_sources(sources, bool(velocities), base_frame, tree)
+    lone = None if truth else next((s for s in sources if _is_lone_odometry(s, sources)), None)
+    relative = _relative_sources(sources, lone, bool(velocities), base_frame, tree)
     absolute = [s for s in sources if s not in relative and s.data.type not in RATE_TYPES]
 
     reference = truth or next((s.data for s in absolute if s.mask[:2].any()), None)
@@ -123,14 +124,18 @@ def _read_frames(source: Source, world_frame: str, base_frame: str, tree: FrameT
 
 
 def _relative_sources(
-    sources: Sequence[Source], has_velocity: bool, base_frame: str, tree: FrameTree
+    sources: Sequence[Source],
+    lone: Source | None,
+    has_velocity: bool,
+    base_frame: str,
+    tree: FrameTree,
 ) -> dict[Source, str]:
     """Empty for snapshot mode: where no source gives the robot's travel or its acceleration."""
     poses = [source for source in sources if source.data.type not in RATE_TYPES]
     paths = [source for source in poses if _is_path(source.data)]
     relative = {s: reason for s in paths if (reason := _drifts_by_its_frame(s.data, tree))}
     anchors = [source for source in poses if source.mask[:2].all() and source not in relative]
-    if len(anchors) == 1 and not relative and _is_lone_odometry(anchors[0], sources):
+    if lone in anchors and not relative:
         relative[anchors.pop()] = "It is an odometry, and nothing shows that it does not drift"
     if len(anchors) > 1:
         anchor = max(anchors, key=lambda s: (_firmness(s.data), _roughness(s)))

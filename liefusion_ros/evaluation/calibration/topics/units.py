@@ -46,9 +46,9 @@ def force_factor(source: Source) -> float:
     if data.forces is None or data.period > _SLOWEST_PERIOD or not data.mask[3:].all():
         return 0.0
     size = float(np.median(lengths(data.forces)))
-    for factor in (1.0, STANDARD_GRAVITY):
-        # Without gravity the force may be about 1 too, but it is then far from steady.
-        spread = np.median(abs(lengths(data.forces) - size))
+    # Without gravity the force may be about 1 too, but it is then far from steady.
+    spread = np.median(abs(lengths(data.forces) - size))
+    for factor in (1.0, STANDARD_GRAVITY) if np.ptp(data.forces, axis=0).any() else ():
         if max(abs(factor * size - STANDARD_GRAVITY), factor * spread) < _NEAR * STANDARD_GRAVITY:
             return factor
     return 0.0

@@ -8,12 +8,12 @@ from dataclasses import replace
 import numpy as np
 
 from ....fusion.settings import TWIST_TYPES
-from ..recorded.motions import Motion, chords, stretches
+from ..recorded.motions import Motion
 from ..recorded.sources import Source
 from ..recorded.survey import FEWEST_SAMPLES, TopicData
 
 WORLD_FRAMES = ("map", "world", "earth", "enu", "utm")
-_COURSE_TIME = 3.0  # seconds over which the directions are compared
+_REACH_NS = 1_500_000_000  # the course is taken from so long before to so long after
 _ALIKE = 0.8  # the mean cosine of the angles between them
 _SIDEWAYS = 0.2  # the part of its speed that a twist along the robot may have sideways
 
@@ -37,13 +37,12 @@ def why_in_the_world(source: Source, placed: Sequence[Source]) -> str:
     forward, sideways = np.abs(data.rates[:, :2]).mean(0)
     if sideways < _SIDEWAYS * forward:
         return ""  # Along the robot, or due east all the time, where that makes no difference.
-    path = as_in_the_world(data)
     for other in placed:
-        lag = 1e-9 * (data.delay_ns - other.data.delay_ns)
-        ours = Motion(path.track, path.mask).delayed(lag)
-        a, b = (
-            chords(ends)[:, :2] @ [1, 1j] for ends in stretches(ours, other.motion, _COURSE_TIME)
+        stamps = data.track.stamps_ns + data.delay_ns - other.data.delay_ns
+        (before, had), (after, has) = (
+            other.motion.at(stamps + ns) for ns in (-_REACH_NS, _REACH_NS)
         )
+        a, b = (v[had & has, :2] @ [1, 1j] for v in (data.rates, (after - before)[:, :3, 3]))
         if len(a) >= FEWEST_SAMPLES and np.sum(a * b.conj()).real > _ALIKE * np.sum(abs(a * b)):
             return f"It points along the course of {other.name}, however the robot turns"
     return ""
