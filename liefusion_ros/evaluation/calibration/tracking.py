@@ -22,11 +22,11 @@ from .placing.relative import (
     settle_turning,
     synchronise,
 )
+from .recorded.forces import force_factor
 from .recorded.sources import Source
 from .results import Calibration
 from .topics.copies import has_same_poses, has_same_steps, without_copies
 from .topics.roles import Roles
-from .topics.units import force_factor
 from .topics.velocities import WORLD_FRAMES
 
 _OTHER_CLOCK_NS = 10 * 10**9

@@ -30,7 +30,7 @@ _NEAR = 2.0  # seconds: latencies are shorter
 _ALIKE = 0.7  # the correlation from which two sources are taken to show the same motion
 _CLEARER = 0.5  # the best offset's mismatch over that of any rival
 _LEAST_OVERLAP = 20.0  # seconds, for an offset that is not near
-_USEFUL_ERROR, _ROUGH_ERROR = 0.05, 0.5  # seconds
+USEFUL_ERROR, _ROUGH_ERROR = 0.05, 0.5  # seconds
 _ROUNDS = 6
 
 
@@ -46,7 +46,7 @@ class Offset(NamedTuple):
 
     @property
     def is_determined(self) -> bool:
-        return self.is_significant or self.error <= _USEFUL_ERROR
+        return self.is_significant or self.error <= USEFUL_ERROR
 
 
 def clock_offset(source: Motion, reference: Motion) -> Offset:

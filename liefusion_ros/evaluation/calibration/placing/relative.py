@@ -16,11 +16,11 @@ from ...tracks import Track
 from .. import verdicts
 from ..noise.variances import own_white_variance
 from ..recorded.differences import typical
+from ..recorded.forces import force_factor
 from ..recorded.motions import Motion, chords, lengths, stretches, without_height
 from ..recorded.sources import Source
 from ..recorded.survey import FEWEST_SAMPLES
 from ..results import Calibration
-from ..topics.units import force_factor
 from .clocks import clock_offset
 from .geometry import Mount, fit_mount, fit_scale, is_like_a_base, mount_from_travel
 from .inertial import mount_from_forces

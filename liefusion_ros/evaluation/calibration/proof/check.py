@@ -25,6 +25,7 @@ from .output import Output, output_of
 _FROM, _TO = 0.72, 0.84  # of the recording
 _SHORTEST_RECORDING, _LONGEST_STRETCH = 20 * 10**9, 120 * 10**9
 _MOSTLY, _LARGELY = 0.5, 0.2  # of a source's messages, or of the time
+_LONG = 5.0  # seconds
 _FAR = 4.0  # standard deviations of the output and the source together
 _STEP_TIME, _WORST_STEP = (
     10.0,
@@ -74,6 +75,14 @@ def _rejected(output: Output, rows: np.ndarray | slice = slice(None)) -> np.ndar
     return np.isin(states, (State.GATED, State.FROZEN)).sum(0) / max(len(states), 1)
 
 
+def _longest_run(output: Output, index: int) -> float:
+    """In seconds, of outputs for which a source was left out."""
+    kept = np.r_[True, output.states[1:-1, index] != State.GATED, True]
+    return 1e-9 * float(
+        np.diff(output.track.stamps_ns[kept]).max() - np.diff(output.track.stamps_ns).max()
+    )
+
+
 def _undo_fitted_noise(sources: Sequence[Source], output: Output, result: Calibration) -> bool:
     """A source that is mostly distrusted, or far from the output, was fitted wrongly."""
     undone = {
@@ -106,6 +115,10 @@ def _judge_sources(
             reason = f"Replayed {where}, it was rejected {late[source]:.0%} of the time"
         elif whole[source] > _LARGELY:
             reason = f"Replayed, it was rejected {whole[source]:.0%} of the time"
+        elif (
+            source in absolute and (seconds := _longest_run(output, sources.index(source))) > _LONG
+        ):
+            reason = f"Replayed, it was rejected for {seconds:.0f} s in a row"
         elif is_far:
             reason = f"Replayed, the output is {size} from it, which is more than both claim"
         else:

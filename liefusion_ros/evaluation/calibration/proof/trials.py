@@ -12,8 +12,9 @@ import numpy as np
 
 from ....core.arrays import Array
 from ....formats.recording import Recording
-from ....fusion.tracking.constants import ODOMETRY_DRIFT, SAME_CLOCK
+from ....fusion.tracking.constants import ODOMETRY_DRIFT
 from ...replay import Replay
+from ..placing.clocks import USEFUL_ERROR
 from ..recorded.excerpt import Excerpt
 from ..recorded.motions import lengths
 from ..recorded.sources import Source
@@ -27,6 +28,7 @@ _CLEAR_GAIN, _CLEAR_ERRORS = np.log(1.1), 2.0
 """Clearly better is better by this factor, and by so many standard errors."""
 _PRECISE = 1.0  # metres: a source that is missed by more errs slowly, and rewards following that
 _LARGE_OFFSET = 0.5  # seconds
+_FOUND_DELAY = 0.01  # seconds by which a delay that has been looked for may still change
 _DRIFT_FACTORS = ((0.3, 0.3), (1.0, 0.3), (1.0, 3.0), (1.0, 10.0), (0.1, 0.1))
 """On the default drift of the travel, and on that of the turns."""
 MOST_REPLAYS = 6 + len(_DRIFT_FACTORS)
@@ -158,10 +160,10 @@ def _usual_speed(source: Source) -> float:
 
 def narrow_the_delay(trials: Trials, error: float) -> None:
     """The whole recording tells a clock offset better than the tracker can as it goes."""
-    narrower = {trials.anchor.name: {"delay_stddev": rounded([error], 1)[0]}}
-    if error < SAME_CLOCK and not trials.gain(narrower).is_worse:
-        reason = "The standard error of its clock offset."
-        trials.anchor.block.set("delay_stddev", rounded([error], 1)[0], reason)
+    narrower = {trials.anchor.name: {"delay_stddev": _FOUND_DELAY}}
+    if error <= USEFUL_ERROR and not trials.gain(narrower).is_worse:
+        reason = "The recording shows no further delay."
+        trials.anchor.block.set("delay_stddev", _FOUND_DELAY, reason)
 
 
 def choose_drift(trials: Trials, source: Source) -> None:

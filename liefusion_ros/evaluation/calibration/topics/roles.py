@@ -17,11 +17,12 @@ from ..noise.variances import own_white_variance
 from ..placing.alignment import align_sources
 from ..placing.geometry import is_like_a_base
 from ..recorded.differences import grows
+from ..recorded.forces import force_factor
 from ..recorded.motions import Motion
 from ..recorded.sources import Source, paired
 from ..recorded.survey import FEWEST_SAMPLES, TopicData
 from ..results import Calibration
-from .units import convert_degrees, force_factor
+from .units import convert_degrees
 from .velocities import WORLD_FRAMES, as_in_the_world, why_in_the_world
 
 _ROUGHER = 25.0  # in white variance: a fix is noisy, and a path that is added up is smooth

@@ -1,4 +1,4 @@
-"""The units of an IMU: radians or degrees, and m/s² or g."""
+"""The unit of a gyro: radians or degrees."""
 
 from __future__ import annotations
 
@@ -9,7 +9,6 @@ import numpy as np
 
 from ....core import SO3
 from ....core.arrays import transposed
-from ....fusion.intake.geodesy import STANDARD_GRAVITY
 from ..recorded.motions import Motion, lengths
 from ..recorded.sources import Source
 
@@ -17,8 +16,6 @@ _FAST = 95  # the percentile of the rates at which a robot is taken to turn
 _FASTEST_TURN = 7.0  # rad/s
 _WRONG_UNIT = 10.0  # a gyro in degrees reads 57 times too much
 _LEAST_TURN = 0.02  # rad/s: below this, another source's turns are no measure
-_NEAR = 0.25  # the part by which the usual force may differ from gravity
-_SLOWEST_PERIOD = 0.06  # seconds: a slower accelerometer misses too much
 
 
 def convert_degrees(source: Source, others: Sequence[Source]) -> None:
@@ -38,17 +35,3 @@ def _turning(motion: Motion) -> float:
     rotations, stamps = motion.track.poses[:, :3, :3], motion.track.stamps_ns
     turns = lengths(SO3.log(transposed(rotations[:-reach]) @ rotations[reach:]))
     return float(np.percentile(1e9 * turns / (stamps[reach:] - stamps[:-reach]), _FAST))
-
-
-def force_factor(source: Source) -> float:
-    """What brings its accelerations to m/s². Zero if they cannot drive a prediction."""
-    data = source.data
-    if data.forces is None or data.period > _SLOWEST_PERIOD or not data.mask[3:].all():
-        return 0.0
-    size = float(np.median(lengths(data.forces)))
-    # Without gravity the force may be about 1 too, but it is then far from steady.
-    spread = np.median(abs(lengths(data.forces) - size))
-    for factor in (1.0, STANDARD_GRAVITY) if np.ptp(data.forces, axis=0).any() else ():
-        if max(abs(factor * size - STANDARD_GRAVITY), factor * spread) < _NEAR * STANDARD_GRAVITY:
-            return factor
-    return 0.0

@@ -14,7 +14,7 @@ from ..recorded.survey import FEWEST_SAMPLES, TopicData
 
 WORLD_FRAMES = ("map", "world", "earth", "enu", "utm")
 _REACH_NS = 1_500_000_000  # the course is taken from so long before to so long after
-_ALIKE = 0.8  # the mean cosine of the angles between them
+_ALIKE, _ASKEW = 0.7, 0.3  # the coherence of the angles between them, and their mean in radians
 _SIDEWAYS = 0.2  # the part of its speed that a twist along the robot may have sideways
 
 
@@ -43,6 +43,7 @@ def why_in_the_world(source: Source, placed: Sequence[Source]) -> str:
             other.motion.at(stamps + ns) for ns in (-_REACH_NS, _REACH_NS)
         )
         a, b = (v[had & has, :2] @ [1, 1j] for v in (data.rates, (after - before)[:, :3, 3]))
-        if len(a) >= FEWEST_SAMPLES and np.sum(a * b.conj()).real > _ALIKE * np.sum(abs(a * b)):
+        turn = np.sum(a * b.conj()) / (np.sum(abs(a * b)) + 1e-12)
+        if len(a) >= FEWEST_SAMPLES and abs(turn) > _ALIKE and abs(np.angle(turn)) < _ASKEW:
             return f"It points along the course of {other.name}, however the robot turns"
     return ""
