@@ -6,16 +6,20 @@ from collections.abc import Callable
 import numpy as np
 
 
-def interleaved(jobs: dict[str, tuple[Callable[[], object], int]], rounds: int) -> dict:
+def interleaved(
+    jobs: dict[str, tuple[Callable[[], object], int]],
+    rounds: int,
+    clock: Callable[[], float] = time.perf_counter,
+) -> dict:
     """Microseconds a unit in each round, for jobs given with their numbers of units."""
     for job, _ in jobs.values():
         job()
     times = {name: [] for name in jobs}
     for _ in range(rounds):
         for name, (job, units) in jobs.items():
-            start = time.perf_counter()
+            start = clock()
             job()
-            times[name].append(1e6 * (time.perf_counter() - start) / units)
+            times[name].append(1e6 * (clock() - start) / units)
     return {name: np.array(values) for name, values in times.items()}
 
 

@@ -8,7 +8,7 @@ from importlib.metadata import version
 
 from liefusion_ros.core.dispatch import usable_cores
 
-PARTS = ("core", "node", "replay", "tracking")
+PARTS = ("core", "node", "replay", "tracking", "inertial_node", "inertial_replay")
 
 
 def main() -> int:
