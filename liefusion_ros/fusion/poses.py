@@ -6,7 +6,6 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from transforms3d.euler import euler2quat, mat2euler
 
 from ..core.arrays import Array
 from ..core.groups.poses import pose_from_parts
@@ -16,11 +15,21 @@ from ..core.kernels.rotations import rotation_from_quaternion, scaled_quaternion
 
 
 def values_from_xyz_rpy(numbers: Sequence[float]) -> tuple[float, ...]:
-    w, *vector = euler2quat(*numbers[3:]).tolist()
-    return (*numbers[:3], *vector, w)
+    """The quaternion is the product of those of the yaw, the pitch and the roll."""
+    (cr, sr), (cp, sp), (cy, sy) = ((math.cos(a / 2), math.sin(a / 2)) for a in numbers[3:])
+    return (
+        *numbers[:3],
+        cp * (sr * cy) - sp * (cr * sy),
+        cp * (sr * sy) + sp * (cr * cy),
+        cp * (cr * sy) - sp * (sr * cy),
+        cp * (cr * cy) + sp * (sr * sy),
+    )
 
 
 def xyz_rpy_from_matrix(pose: Array) -> tuple[float, ...]:
+    # It loads numpy.random, which would add megabytes to a node that never gets here.
+    from transforms3d.euler import mat2euler
+
     return (*pose[:3, 3].tolist(), *mat2euler(pose[:3, :3]))
 
 
