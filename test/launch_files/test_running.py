@@ -172,6 +172,20 @@ def test_simulation_tracks_a_ground_robot_and_completes_its_tf_tree(launched, ob
         assert (fused.x, fused.y) == pytest.approx((true.x, true.y), abs=5.0)
 
 
+def test_simulation_follows_a_drone_by_its_imu(launched, observer):
+    from geometry_msgs.msg import PoseStamped
+    from nav_msgs.msg import Odometry
+    from tf2_msgs.msg import TFMessage
+
+    with launched("simulation.launch.py", "mode:=inertial", nodes=2):
+        (transform,) = observer.receive(TFMessage, "/tf").transforms
+        assert (transform.header.frame_id, transform.child_frame_id) == ("map", "base_link")
+        observer.set_method("/liefusion", "jac")
+        fused = observer.receive(Odometry, "/liefusion/odometry").pose.pose.position
+        true = observer.receive(PoseStamped, "/truth").pose.position
+        assert (fused.x, fused.y) == pytest.approx((true.x, true.y), abs=5.0)
+
+
 @pytest.mark.parametrize("namespace", ["", "/fleet/one"])
 def test_fusion_applies_its_file_in_any_namespace(launched, observer, tmp_path, namespace):
     from geometry_msgs.msg import PoseWithCovarianceStamped
