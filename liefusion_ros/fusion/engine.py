@@ -12,6 +12,7 @@ from .estimator import EngineKernels, Estimator, Pacer
 from .intake.buffers import SampleBuffers
 from .intake.clock import ClockCheck, Jump
 from .intake.frames import MOST_FRAMES
+from .intake.geodesy import Geodesy
 from .intake.initial_pose import InitialPose
 from .intake.placement import Placer
 from .intake.source import Arrival, Source, Warn
@@ -26,6 +27,8 @@ from .snapshot.epochs import Snapshot
 from .stamps import SAME_INSTANT_NS
 from .tracking.smoother import Smoother
 from .tracking.tracker import Tracker
+
+_LONGEST_LEAD_NS = 10 * 10**9
 
 
 class Engine:
@@ -90,8 +93,17 @@ class Engine:
             self._take_initial_pose()
         return estimates + self._release()
 
-    def _release(self, wait: bool = True) -> list[Estimate]:
-        if estimates := self._estimator.release(self._clock.now_ns, wait):
+    def advance_to(self, stamp_ns: int) -> Sequence[Estimate]:
+        """In track mode, the estimates up to a time that no sample has reached.
+
+        It must be called often. A time that is far from the last estimate is another clock's.
+        """
+        since_ns = stamp_ns - max(self._estimator.progress.last_ns, self.now_ns)
+        is_near = self.now_ns and self.settings.mode == "track" and 0 < since_ns < _LONGEST_LEAD_NS
+        return self._release(until_ns=stamp_ns) if is_near else ()
+
+    def _release(self, wait: bool = True, until_ns: int = 0) -> list[Estimate]:
+        if estimates := self._estimator.release(until_ns or self._clock.now_ns, wait):
             if self.settings.mode == "snapshot":
                 self._unmeasured.review(estimates)
             if self.settings.publish_tf:
@@ -182,6 +194,17 @@ class Engine:
     def fix_for(self, estimate: Estimate) -> Array | None:
         """The position as the values of a NavSatFix, once it and the datum are known."""
         return self._buffers.geodesy.to_fix(estimate.values)
+
+    @property
+    def geodesy(self) -> Geodesy:
+        """It has the datum, and converts between fixes and the world."""
+        return self._buffers.geodesy
+
+    def set_datum(self, latitude: float, longitude: float, altitude: float) -> None:
+        """Move the world's origin. The estimate starts afresh."""
+        self.settings = self.settings.updated({"datum": [latitude, longitude, altitude]})
+        self._buffers.geodesy = Geodesy(self.settings.datum)
+        self.reset()
 
     def delay_of(self, name: str) -> tuple[float, float]:
         """Track mode: the seconds by which a source's stamps seem late, and their deviation."""

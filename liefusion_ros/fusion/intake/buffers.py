@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.kernels.binding import Binder
-from ..kernels.axes import ALL_AXES, POSITION, ROTATION, Record, axes_of, group_axes, mask_of
+from ..kernels.axes import ALL_AXES, PLANE, POSITION, ROTATION, Record, axes_of, group_axes, mask_of
 from ..kernels.conventions import Convention
 from ..samples import AXES, FIX, ORIENTATION_WITH_COVARIANCE, POSE_ONLY, POSE_WITH_COVARIANCE
 from ..settings import RATE_TYPES, Settings, SourceSettings
@@ -133,6 +133,7 @@ class SampleBuffers:
         source, values = arrival.source, arrival.sample.values
         is_orientation = len(values) == ORIENTATION_WITH_COVARIANCE
         carried = ROTATION if is_orientation else ALL_AXES
+        carried &= PLANE if self._readings[source.index]["is_planar"] else ALL_AXES
         mask = self.newest_mask(source.index)
         missing, causes = int(self._readings[source.index]["axes"]) & carried & ~mask, []
         if (
@@ -168,6 +169,8 @@ def _describe(reading: Record, source: SourceSettings, settings: Settings) -> No
     # A fix without an altitude has none, whatever the settings ask for.
     reading["axes"], reading["axes_given"] = axes, bool(source.axes) and source.type != "navsatfix"
     reading["stddev_given"], reading["skip_identity"] = bool(stddev), source.skip_identity
+    reading["default_variances"] = np.square(source.default_stddev or 0.0)
+    reading["is_planar"] = settings.mode == "track" and settings.planar and not settings.is_inertial
     reading["convention"] = Convention[source.covariance_frame.upper()]
     reading["is_motion"], reading["is_relative"] = is_motion, is_relative
     reading["is_rate"], reading["is_inertial"] = (

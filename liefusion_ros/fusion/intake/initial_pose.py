@@ -24,12 +24,18 @@ class InitialPose:
             [Source(len(settings.sources), own, warn)] if settings.mode == "track" else []
         )
         self.held: Sample | None = None
+        self._settings = settings
 
     def hold(self, sample: Sample) -> None:
         if not self.sources:
             raise ValueError(
                 "setting the pose needs mode: track, because snapshot mode has no memory"
             )
+        frame, world = sample.frame_id.lstrip("/"), self._settings.world_frame
+        if self._settings.is_odometry and frame != world and frame.endswith("map"):
+            text = f"ignored a pose in '{frame}': it is meant for a localiser, and '{world}' must "
+            self.sources[0].warn("frame", text + "stay continuous")
+            return
         values = sample.pose_with_covariance().copy()
         if not values[POSE_ONLY:].any():
             values[POSE_ONLY:] = np.diag(_RVIZ_VARIANCES).ravel()

@@ -17,6 +17,7 @@ from .source import Arrival, Source, Warn
 
 _TYPES_THAT_NAME_THEIR_SENSOR = ("odometry", "imu", "transform", "navsatfix", *RATE_TYPES)
 _MOST_WAITING = 256
+_AT_THE_BASE = ". For an antenna above the base, add `mount: [0.0, 0.0, 0.0, 0.0, 0.0, 0.0]`"
 
 
 class Placer:
@@ -163,7 +164,10 @@ class _Placement:
             child = named.lstrip("/") or frame
             found = given or self._tree.lookup(frame, child, arrival.stamp_ns, clocks)
             if found is None:
-                return f"TF does not connect '{child}' to '{frame}': publish that, or set {key}"
+                cure = _AT_THE_BASE if source.is_fix and key == "mount" else ""
+                return (
+                    f"TF does not connect '{child}' to '{frame}': publish that, or set {key}{cure}"
+                )
             allowed = source.timeout_ns if last_chance else SAME_INSTANT_NS
             if found.lead_ns > allowed or found.lag_ns > source.timeout_ns:
                 seconds = 1e-9 * max(found.lead_ns, found.lag_ns)

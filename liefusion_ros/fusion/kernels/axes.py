@@ -34,6 +34,7 @@ POSITION, TILT, YAW = 0b000111, 0b011000, 0b100000
 HORIZONTAL, HEIGHT = 0b000011, 0b000100
 ROTATION = TILT | YAW
 ALL_AXES = POSITION | ROTATION
+PLANE = HORIZONTAL | YAW
 
 _LEAST_COVERAGE = 0.05
 """A direction counts as measured from about 13° out of the plane of the others."""

@@ -35,6 +35,9 @@ class Broadcast:
         self.odometry, self.rivals = Odometry(settings, tree), Rivals(settings, tree, warn)
         self._settings, self._progress, self._warn = settings, progress, warn
         self._needed = (HORIZONTAL | YAW) & group_axes(settings.group)
+        is_tracking = settings.mode == "track"
+        self._waits = not is_tracking or (settings.wait_for_pose and not settings.is_odometry)
+        self._stops_in_silence = is_tracking and not settings.publish_in_silence
         self._tolerance_ns = nanoseconds(settings.transform_tolerance)
         period = max(s.timeout for s in settings.sources) if settings.trigger else 1 / settings.rate
         self._patience_ns = nanoseconds(settings.max_delay + period) + SECOND_NS
@@ -99,12 +102,11 @@ class Broadcast:
         return tuple(filter(None, (self.error(now_ns), *self.rivals.problems(now_ns))))
 
     def _missing_at(self, stamp_ns: int) -> int:
-        missing = self._needed & ~self._progress.measured_at(stamp_ns)
+        missing = self._needed & ~self._progress.measured_at(stamp_ns) if self._waits else 0
         # With nothing to tell of its position, a tracked pose only coasts on its last velocity.
-        if self._settings.mode == "track" and not any(
-            source.is_alive(stamp_ns) for source in self._positioning
-        ):
-            missing |= self._needed & HORIZONTAL
+        if self._stops_in_silence and not any(s.is_alive(stamp_ns) for s in self._positioning):
+            has_begun = self._waits or any(source.newest_ns for source in self._positioning)
+            missing |= self._needed & HORIZONTAL if has_begun else 0
         return missing
 
     def _is_lost(self, now_ns: int) -> bool:

@@ -11,6 +11,7 @@ WITHOUT_TF = "without publish_tf"
 _OF_ABSOLUTE = ("correlation_time", "white_fraction", "recovery_time", "delay_stddev")
 _OF_ODOMETRY = ("scale", "scale_stddev", "turn_scale_stddev", "turn_bias_stddev")
 _OF_RELATIVE = ("drift", *_OF_ODOMETRY, "gyro_bias_stddev")
+_OF_TRACKING = ("max_age", "tilt_stddev", "planar", "wait_for_pose", "publish_in_silence")
 _OF_INERTIAL = ("gyroscope_", "accelerometer_")
 
 
@@ -31,7 +32,7 @@ def _idle_in_node(settings: Any) -> dict[str, str]:
     if settings.mode == "track":
         reasons = dict.fromkeys(("correlation", "motion_drift"), "in track mode")
     else:
-        reasons = dict.fromkeys(("max_age", "tilt_stddev"), "in snapshot mode")
+        reasons = dict.fromkeys(_OF_TRACKING, "in snapshot mode")
         if not settings.motion_source:
             reasons["motion_drift"] = "without a motion_source"
     if settings.trigger:

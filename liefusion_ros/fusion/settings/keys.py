@@ -69,6 +69,10 @@ class SourceSettings:
         lengths=(3, 6), limits=(0.0, 1e6))
     covariance_scale: float = setting(
         "number", 1.0, "Multiplies the source's covariance.", limits=(1e-9, 1e12), changeable=True)
+    default_stddev: tuple[float, ...] = setting(
+        "numbers", (), "Six standard deviations for the axes on which a message's variance is "
+        "zero. Unlike stddev, they leave a reported variance alone.", lengths=(6,),
+        limits=(0.0, 99.0))
     correlation_time: float = setting(
         "number", 30.0, "Track mode, absolute source: seconds for which its error stays on one "
         "side. With 0, each sample's error is new.", limits=(0.0, 1e6))
@@ -224,6 +228,16 @@ class Settings:
     max_age: float = setting(
         "number", 2.5, "Track mode: seconds by which a sample may be late and still count at its "
         "own stamp.", limits=(0.0, 60.0))
+    planar: bool = setting(
+        "bool", False, "Track mode: hold the base's z, roll and pitch at zero. Each source's axes "
+        "are turned into the base's first.")
+    wait_for_pose: bool = setting(
+        "bool", True, "Track mode: publish no transform until x, y and the heading are known. "
+        "Without it, the best guess goes out from the first sample on, so that a robot with no "
+        "compass can start to drive.")
+    publish_in_silence: bool = setting(
+        "bool", False, "Track mode: the node goes on publishing by its own clock while no source "
+        "speaks. The stamps must be on that clock.")
     tilt_stddev: float = setting(
         "number", 0.1, "Track mode: the robot's usual roll and pitch in radians. It keeps the "
         "robot upright where no absolute source measures them. 0 assumes nothing.",
@@ -329,6 +343,12 @@ class Settings:
             for source in self.sources
             if not self.is_relative(source)
         )
+
+    @property
+    def is_odometry(self) -> bool:
+        """Whether the world is an odometry's frame, in which the pose must never leap."""
+        is_local = self.is_dead_reckoning and not self.world_frame.endswith("map")
+        return self.mode == "track" and (is_local or "odom" in self.world_frame)
 
     def _check_role(self, source: SourceSettings) -> None:
         name, has_position = source.name, source.carried == AXES

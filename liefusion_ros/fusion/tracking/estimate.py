@@ -37,12 +37,15 @@ from ...core.kernels.symmetric import ZERO6, ZERO66, Sym6, Vec6, add6, combine6,
 from ..kernels.axes import (
     ALL_AXES,
     HORIZONTAL,
+    PLANE,
     POSITION,
     ROTATION,
     TILT,
     YAW,
     add_diagonal,
     definite,
+    euler_angles,
+    from_euler_angles,
     inflated,
     restricted,
 )
@@ -64,8 +67,8 @@ TWIST, REPORTS = POSE_WITH_COVARIANCE, POSE_WITH_COVARIANCE + TWIST_WITH_COVARIA
 """Where `Estimate.twist` and `Estimate.sources` start in the output, after `Estimate.values`."""
 BIASES = 6 + 36
 """The length of `Estimate.biases`, which end the output where there is an inertial source."""
-WIDENED = 1 << 6
-"""Set beside the measured axes in the result."""
+WIDENED, PLANAR, GUESSED = 1 << 6, 1 << 7, 1 << 8
+"""Set beside the measured axes in the result. With the last, there is one even if none is."""
 NEGLIGIBLE = 0.003
 """This much is taken off each weight, or one outlier at a million metres would blind the robot."""
 _REACH_ACROSS = 0.002  # the direction of a disagreement is not exact either
@@ -73,6 +76,7 @@ _SURE_HEADING = 0.3**2  # rad²: from here on a heading that positions gave is p
 _NEAR, _NEAR_WITHOUT_HEADING = 4.0, 25.0
 """The χ² at which a hypothesis has lost 40% of its say in the mean."""
 _LEAST_VARIANCE = 1e-12
+_HELD_VARIANCE = 1e-6
 
 
 def estimate_at(track: Track, stamp: int, out: Array) -> int:
@@ -99,6 +103,8 @@ def estimate_at(track: Track, stamp: int, out: Array) -> int:
         pose = Pose(pose.rotation, add(pose.position, (x, y, 0.0)))
     lever = 0.0 if mask & YAW else float(shared["lever"])
     covariance = add_diagonal(combine6(covariance, 1.0, spread), (lever, lever, 0.0), ZERO3)
+    if mask or track.fusion[0]["flags"] & GUESSED:
+        mask |= track.fusion[0]["flags"]
     write(out, pose, covariance, mask, twist_at(track, leader, stamp), of_velocity, twist_mask)
     _report(track, stamp, out)
     biases = bias_block(track)
@@ -287,7 +293,14 @@ def write(
     of_velocity: Sym6,
     twist_mask: int,
 ) -> None:
-    store_estimate(out, pose, _published(covariance, mask))
+    if mask & PLANAR:
+        (x, y, _), ((forward, sideways, _), (_, _, rate)) = pose.position, velocity
+        pose = Pose(from_euler_angles((0.0, 0.0, euler_angles(pose.rotation)[2])), (x, y, 0.0))
+        velocity = (forward, sideways, 0.0), (0.0, 0.0, rate)
+        covariance = restricted(covariance, PLANE, _HELD_VARIANCE)
+        of_velocity = restricted(of_velocity, PLANE, _HELD_VARIANCE)
+        mask, twist_mask = mask | ALL_AXES & ~PLANE, twist_mask | ALL_AXES & ~PLANE
+    store_estimate(out, pose, _published(covariance, mask & ALL_AXES))
     store_twist(out, TWIST, velocity)
     store6(out, TWIST + 6, _published(of_velocity, twist_mask))
 

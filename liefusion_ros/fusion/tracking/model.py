@@ -7,11 +7,12 @@ import numpy as np
 from ...core.kernels.codes import METHOD_CODES, PTC, REFERENCE_CODES
 from ..estimator import gate_thresholds
 from ..intake.offsets import lateness_ns
-from ..kernels.axes import HEIGHT, HORIZONTAL, ROTATION, TILT, YAW, group_axes
+from ..kernels.axes import ALL_AXES, HEIGHT, HORIZONTAL, PLANE, ROTATION, TILT, YAW, group_axes
 from ..settings import Settings
 from ..stamps import nanoseconds
 from ..states import State
 from . import constants as chosen
+from .estimate import GUESSED, PLANAR
 from .records import BLOCKS, MODEL, NONE, SOURCE_BLOCKS, Kind, Track, empty_track
 from .sensors.inertial import imu
 from .sensors.kinds import axes_of, describe
@@ -47,7 +48,12 @@ def track_for(settings: Settings, has_checkpoints: bool = True) -> Track:
     (fusion,) = track.fusion
     fusion["reference"] = REFERENCE_CODES[settings.reference]
     fusion["axes"], fusion["expected"] = group_axes(settings.group), _expected_axes(settings)
-    fusion["is_height_apart"] = any(
+    # An accelerometer needs the true tilt, so there only the output is held in the plane.
+    fusion["free"] = PLANE if settings.planar and not settings.is_inertial else ALL_AXES
+    fusion["expected"] &= fusion["free"]
+    is_guessed = settings.is_odometry or not settings.wait_for_pose
+    fusion["flags"] = PLANAR * settings.planar | GUESSED * is_guessed
+    fusion["is_height_apart"] = fusion["free"] != PLANE and any(
         axes & (HEIGHT | ROTATION) == HEIGHT for axes in _absolute_axes(settings)
     )
     fusion["acceleration"], fusion["tilt_stddev"] = settings.acceleration, settings.tilt_stddev

@@ -71,6 +71,8 @@ FUSION = np.dtype(
         ("method", "i8"),
         ("reference", "i8"),
         ("axes", "i8"),  # of the group
+        ("free", "i8"),  # those along which the base may ever move
+        ("flags", "i8"),  # for the output
         ("expected", "i8"),  # the world axes that absolute sources may give
         ("is_height_apart", "i8"),  # a source measures the height without the rotation
         ("thresholds", "f8", 7),  # of χ², by degrees of freedom

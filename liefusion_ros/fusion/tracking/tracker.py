@@ -11,13 +11,13 @@ from ...core.kernels.codes import METHOD_CODES
 from ..estimator import Contribution, EngineKernels, Progress, RecentWarnings
 from ..intake.buffers import SampleBuffers
 from ..intake.source import Arrival, Source, Warn
-from ..kernels.axes import ALL_AXES
+from ..kernels.axes import ALL_AXES, PLANE
 from ..samples import SOURCE_COLUMNS, Estimate
 from ..schedule import schedule_for
 from ..settings import Settings
 from ..stamps import LATEST_NS, SAME_INSTANT_NS
 from ..states import State
-from .estimate import BIASES, REPORTS, TWIST, WIDENED
+from .estimate import BIASES, PLANAR, REPORTS, TWIST, WIDENED
 from .model import configure, start_afresh, track_for
 from .records import NONE
 from .sequence import Stop
@@ -157,7 +157,8 @@ class Tracker:
         progress, is_widened = self.progress, bool(result & WIDENED)
         progress.outputs += 1
         progress.widened += is_widened
-        progress.last_ns, progress.measured = epoch, result & ALL_AXES
+        held = ALL_AXES & ~PLANE if result & PLANAR else 0
+        progress.last_ns, progress.measured = epoch, result & ALL_AXES | held
         self._reports = reports = out[REPORTS : self._biases].reshape(-1, SOURCE_COLUMNS)
         twist, biases = out[TWIST:REPORTS], out[self._biases :] if self._is_inertial else None
         return Estimate(epoch, out[:TWIST], reports, self._method, is_widened, twist, biases)

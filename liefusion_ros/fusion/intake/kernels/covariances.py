@@ -39,6 +39,14 @@ def copy_covariance(values: Array, covariance: Array) -> None:
 
 
 @kernel
+def fill_in(reading: Record, covariance: Array) -> None:
+    """Replace the variances that are zero by the source's defaults."""
+    for axis in range(6):
+        if abs(covariance[7 * axis]) <= ZERO_VARIANCE:
+            covariance[7 * axis] = reading["default_variances"][axis]
+
+
+@kernel
 def marks(covariance: Array) -> tuple[int, int, int]:
     """The axes whose variance is a number, a mark of "not measured", and negative."""
     reported = sentinels = negative = 0

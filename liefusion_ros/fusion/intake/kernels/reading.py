@@ -5,13 +5,24 @@ from __future__ import annotations
 from math import inf
 
 from ....core.arrays import Array
-from ....core.kernels.blocks import EYE, ZERO3, Mat3, dot, load_vector, scale, store_vector
+from ....core.kernels.blocks import (
+    EYE,
+    ZERO3,
+    Mat3,
+    dot,
+    load_vector,
+    multiply,
+    scale,
+    store_vector,
+    transpose,
+)
 from ....core.kernels.compiler import kernel
 from ....core.kernels.poses import IDENTITY_POSE, Pose, load_pose, store_pose
 from ....core.kernels.rotations import rotation_from_quaternion
 from ....core.kernels.symmetric import load6, store6
 from ...kernels.axes import (
     ALL_AXES,
+    PLANE,
     POSITION,
     ROTATION,
     Record,
@@ -29,7 +40,7 @@ from ...samples import (
     TWIST_ONLY,
     TWIST_WITH_COVARIANCE,
 )
-from .covariances import SENTINEL_VARIANCE, copy_covariance, marks, measured_axes, repair
+from .covariances import SENTINEL_VARIANCE, copy_covariance, fill_in, marks, measured_axes, repair
 from .records import MOUNT, ORIGIN, Outcome
 
 _FARTHEST = 1e10  # metres
@@ -46,6 +57,7 @@ def read_absolute(values: Array, frames: Array, reading: Record, row: Record) ->
     if not has_position and values[4] == -1.0:
         return Outcome.NO_ORIENTATION
     copy_covariance(values, row["covariance"])
+    fill_in(reading, row["covariance"])
     mask, outcome = measured_axes(
         reading, row["covariance"], ALL_AXES if has_position else ROTATION
     )
@@ -73,7 +85,20 @@ def read_absolute(values: Array, frames: Array, reading: Record, row: Record) ->
         return Outcome.BAD_COVARIANCE
 
     _place(reading, frames, row, Pose(rotation, position), mask)
-    return Outcome.STORED
+    if reading["is_planar"]:
+        _keep_to_the_plane(row)
+    return Outcome.STORED if row["mask"] else Outcome.NO_MEASUREMENT
+
+
+@kernel
+def _keep_to_the_plane(row: Record) -> None:
+    """A whole rotation becomes the base's first, so that the yaw is that of the base."""
+    pose, mount = load_pose(row["pose"], 0), load_pose(row["mount"], 0)
+    if row["mask"] & ROTATION == ROTATION:
+        rotation = multiply(pose.rotation, transpose(mount.rotation))
+        store_pose(row["pose"], 0, Pose(rotation, pose.position))
+        store_pose(row["mount"], 0, Pose(EYE, mount.position))
+    row["mask"] &= PLANE
 
 
 @kernel
@@ -95,6 +120,7 @@ def read_relative(values: Array, frames: Array, reading: Record, row: Record) ->
     copy_covariance(values, covariance)
     for i in range(36 if is_rate and turns_only else 0):
         covariance[i] *= reading["scales"][1] ** 2
+    fill_in(reading, covariance)
     carried = ROTATION if turns_only else ALL_AXES
     if is_rate and covariance[21] == -1.0:
         carried &= POSITION  # As u-blox marks the rotation of its velocity.

@@ -22,6 +22,8 @@ READING = np.dtype(
         ("convention", "i8"),
         ("stddev_given", "i8"),
         ("variances", "f8", 6),
+        ("default_variances", "f8", 6),
+        ("is_planar", "i8"),
         ("is_motion", "i8"),  # it carries other sources
         ("is_relative", "i8"),  # its pose stays whole, and the mask names the axes of its motion
         ("is_rate", "i8"),

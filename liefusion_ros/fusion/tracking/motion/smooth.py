@@ -182,7 +182,7 @@ def _fade(track: Track, h: int, stamp: int) -> None:
 @kernel
 def allow_motion(track: Track, axes: int, until: int) -> None:
     """A source measures these axes of the body. Before the first did, the base was held on them."""
-    shared = track.shared[0]
+    shared, axes = track.shared[0], axes & int(track.fusion[0]["free"])
     for axis in range(6):
         if axes >> axis & 1:
             shared["informed_until"][axis // 3] = max(shared["informed_until"][axis // 3], until)

@@ -51,7 +51,7 @@ def hear(track: Track, index: int, row: Record, previous: Record) -> None:
     """Read the step, and settle which axes it measures."""
     model, heard, shared = track.models[index], track.heard[0, index], track.shared[0]
     mount, mask = load_pose(row["mount"], 0), int(row["mask"])
-    axes = moving = _base_axes(mount, mask)
+    axes = moving = _base_axes(mount, mask) & int(track.fusion[0]["free"])
     shared["reckoned"] |= axes
     if mask & axes & FORWARD and not shared["reckoned"] & SIDEWAYS:
         # A speed alone is that of a vehicle, which does not slide sideways but may turn.
