@@ -18,7 +18,7 @@ _VARYING = 4.0
 """A covariance that varies by this factor over time says something that `stddev` would lose."""
 
 _LEAST_STDDEV = 1e-4
-_UNSEEN = 1.8  # on a variance from medians, which miss heavy tails, and from short windows
+_UNSEEN = 1.5  # on a variance from medians, which miss heavy tails, and from short windows
 _LONGEST_SEEN = 10.0  # seconds: a longer correlation time cannot be told from drift
 
 

@@ -84,12 +84,12 @@ def _longest_run(output: Output, index: int) -> float:
 
 
 def _undo_fitted_noise(sources: Sequence[Source], output: Output, result: Calibration) -> bool:
-    """A source that is mostly distrusted, or far from the output, was fitted wrongly."""
+    """A source that is largely distrusted, or far from the output, was fitted wrongly."""
     undone = {
         source.name: dict.fromkeys(_FITTED_NOISE)
         for source, share in zip(sources, _rejected(output), strict=True)
         if any(key in source.block.values for key in _FITTED_NOISE)
-        and (share > _MOSTLY or (not source.is_relative and _distance(source, output)[1]))
+        and (share > _LARGELY or (not source.is_relative and _distance(source, output)[1]))
     }
     result.change(undone)
     return bool(undone)

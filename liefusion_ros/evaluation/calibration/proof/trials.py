@@ -29,8 +29,9 @@ _CLEAR_GAIN, _CLEAR_ERRORS = np.log(1.1), 2.0
 _PRECISE = 1.0  # metres: a source that is missed by more errs slowly, and rewards following that
 _LARGE_OFFSET = 0.5  # seconds
 _FOUND_DELAY = 0.01  # seconds by which a delay that has been looked for may still change
-_DRIFT_FACTORS = ((0.3, 0.3), (1.0, 0.3), (1.0, 3.0), (1.0, 10.0), (0.1, 0.1))
-"""On the default drift of the travel, and on that of the turns."""
+_DRIFT_FACTORS = (0.3, 3.0, 10.0)
+"""On the default drift of the turns. That of the travel stays: what suits a short gap there follows
+the source too little once it is back."""
 MOST_REPLAYS = 6 + len(_DRIFT_FACTORS)
 """About as many as a robot with a few sources takes."""
 
@@ -171,7 +172,7 @@ def choose_drift(trials: Trials, source: Source) -> None:
     is_vague = trials.anchor.data.type == "navsatfix" or trials.usual_miss() > _PRECISE
     if is_vague and not trials.truth:
         return
-    drifts = [rounded(np.multiply(ODOMETRY_DRIFT, (a, b, b))) for a, b in _DRIFT_FACTORS]
+    drifts = [rounded(np.multiply(ODOMETRY_DRIFT, (1.0, f, f))) for f in _DRIFT_FACTORS]
     gains = [trials.gain({source.name: {"drift": drift}}) for drift in drifts]
     if better := [(gain.mean, d) for gain, d in zip(gains, drifts, strict=True) if gain.is_better]:
         reason = f"Of {len(drifts) + 1} drifts, clearly the best on {trials.basis}."
