@@ -24,6 +24,22 @@ install(FILES ${definitions} DESTINATION "${python_package}/definitions")
 install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME}
   PATTERN "__pycache__" EXCLUDE)
 
+option(LIEFUSION_KERNELS "Build the engine's kernels, where Numba and a C compiler are there" ON)
+if(LIEFUSION_KERNELS)
+  set(kernels "${PROJECT_BINARY_DIR}/kernels")
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${PROJECT_NAME}/core/*.py ${PROJECT_NAME}/fusion/*.py)
+  # A failure is no error, because the kernels can still be compiled on first use.
+  add_custom_command(OUTPUT "${kernels}.stamp" DEPENDS ${sources}
+    COMMAND "${CMAKE_COMMAND}" -E rm -rf "${kernels}"
+    COMMAND "${CMAKE_COMMAND}" -E make_directory "${kernels}/compiled"
+    COMMAND "${Python3_EXECUTABLE}" -B -m ${PROJECT_NAME}.fusion.precompile "${kernels}"
+      || "${CMAKE_COMMAND}" -E true
+    COMMAND "${CMAKE_COMMAND}" -E touch "${kernels}.stamp"
+    WORKING_DIRECTORY "${PROJECT_SOURCE_DIR}")
+  add_custom_target(kernels ALL DEPENDS "${kernels}.stamp")
+  install(DIRECTORY "${kernels}/compiled" DESTINATION "${python_package}")
+endif()
+
 if(NOT LIEFUSION_SHEBANG)
   set(LIEFUSION_SHEBANG "${Python3_EXECUTABLE}")
 endif()

@@ -7,6 +7,8 @@ LIEFUSION_ROS makes the choice:
     none            no messages and no ROS: the core and the offline tools
 
 The default is `system` where a ROS is sourced, else `kilted` where its wheels exist, else `none`.
+
+It also builds the engine's kernels, except in an editable install or with LIEFUSION_KERNELS=OFF.
 """
 
 import os
@@ -32,20 +34,25 @@ NUMBA_MARKER = (
 )
 INTEL_MAC_MARKER = 'platform_machine == "x86_64" and sys_platform == "darwin"'
 
+NUMBA_REQUIREMENTS = [
+    f"numba>=0.58; {NUMBA_MARKER}",
+    f'numba>=0.58,<0.63; {INTEL_MAC_MARKER} and python_version < "3.14"',  # its last wheels there
+    f"setuptools; {NUMBA_MARKER}",  # Numba builds the kernels' extension modules with it
+]
+BUILDS_KERNELS = os.environ.get("LIEFUSION_KERNELS", "").upper() != "OFF"
+
 REQUIREMENTS = [
+    *NUMBA_REQUIREMENTS,
     'backports.zstd; python_version < "3.14"',
     "jinja2>=3.0",
     "lz4",
     "matplotlib>=3.6",
-    f"numba>=0.58; {NUMBA_MARKER}",
-    f'numba>=0.58,<0.63; {INTEL_MAC_MARKER} and python_version < "3.14"',  # its last wheels there
     "numpy>=1.26",
     "orjson",
     "pyproj>=3.3",
     "PyYAML>=5.4",
     "rosbags>=0.11.9",
     "scipy>=1.11",
-    f"setuptools; {NUMBA_MARKER}",  # Numba builds the kernels' extension modules with it
     "tqdm>=4.60",
     "transforms3d>=0.4.1",
 ]
@@ -120,9 +127,10 @@ def ros_requirements() -> list[str]:
 
 
 def build_requirements() -> list[str]:
+    for_kernels = NUMBA_REQUIREMENTS if BUILDS_KERNELS else []
     if ROS == "none":
-        return []
-    tools = ["cmake>=3.20,<4", "ninja", "catkin-pkg", "numpy"]
+        return for_kernels
+    tools = [*for_kernels, "cmake>=3.20,<4", "ninja", "catkin-pkg", "numpy"]
     if ROS == "system":
         # Build isolation hides the system's copies, and Humble's templates need EmPy 3.
         return [*tools, "empy<4", "lark"]
@@ -157,6 +165,7 @@ def cmake_install(source: Path, build: Path, stage: Path, prefixes: list[Path]) 
         "BUILD_TESTING": "OFF",
         "CMAKE_BUILD_TYPE": "Release",
         "CMAKE_INSTALL_PREFIX": stage,
+        "LIEFUSION_KERNELS": "OFF",  # build_kernels does that, with or without ROS
         "LIEFUSION_SHEBANG": "/usr/bin/env python3",  # a wheel cannot know its interpreter
         "PYTHON_INSTALL_DIR": "python",
         "Python3_EXECUTABLE": sys.executable,
@@ -182,10 +191,22 @@ def copy_matches(source: Path, patterns: list[str], destination: Path) -> None:
             shutil.copy(path, target)
 
 
-class BuildMessages(build_ext):
-    """Generates the messages, and sorts them into Python modules and files for the prefix."""
+def build_kernels(package: Path) -> None:
+    """A failure is no error, because the kernels can still be compiled on first use."""
+    command = [sys.executable, "-B", "-m", f"{PACKAGE}.fusion.precompile", str(package.resolve())]
+    if subprocess.call(command, cwd=ROOT):
+        print("The kernels could not be built; they will be on first use.", file=sys.stderr)
 
+
+class BuildNativeCode(build_ext):
     def run(self) -> None:
+        if ROS != "none":
+            self.build_messages()
+        if BUILDS_KERNELS and not self.editable_mode:
+            build_kernels(Path(self.build_lib, PACKAGE))
+
+    def build_messages(self) -> None:
+        """Generates them, and sorts them into Python modules and files for the prefix."""
         prefixes = ros_prefixes()
         sources = {PACKAGE: ROOT}
         # An earlier install of this package has no cmake folder, so it is not taken for ROS's own.
@@ -227,7 +248,7 @@ class InstallPrefixFiles(Command):
 
 class RosDistribution(Distribution):
     def has_ext_modules(self) -> bool:
-        return ROS != "none"
+        return ROS != "none" or BUILDS_KERNELS
 
     def has_data_files(self) -> bool:
         return True
@@ -252,7 +273,7 @@ if __name__ == "__main__":
         PREFIX_FILES = SCRATCH / "prefix"
         setup(
             distclass=RosDistribution,
-            cmdclass={"build_ext": BuildMessages, "install_data": InstallPrefixFiles},
+            cmdclass={"build_ext": BuildNativeCode, "install_data": InstallPrefixFiles},
             options={"build": {"build_base": str(SCRATCH / "setuptools")}},
             setup_requires=build_requirements(),
             install_requires=REQUIREMENTS + ros_requirements(),

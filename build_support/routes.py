@@ -113,6 +113,11 @@ class Machine:
         if found.split()[-1] != backend:
             raise Failed(f"the backend is not {backend}")
 
+    def starts_at_full_speed(self) -> None:
+        """After `main_job`: the installed kernels have served, so nothing went into the cache."""
+        if compiled := [path for path in (self.folder / "kernels").rglob("*") if path.is_file()]:
+            raise Failed(f"{compiled[0].name} was compiled on first use")
+
     def test(self, *paths: str) -> None:
         output = self.run("pytest", "-q", "--tb=short", *(self.clone / path for path in paths))
         print(f"    {output.splitlines()[-1]}")
@@ -125,6 +130,7 @@ def wheel(machine: Machine) -> None:
     shutil.rmtree(machine.clone / "liefusion_ros")
     machine.install(*machine.folder.glob("dist/*.whl"))
     machine.main_job()
+    machine.starts_at_full_speed()
     machine.run("liefusion", "demo")
 
 
@@ -133,6 +139,7 @@ def jazzy(machine: Machine) -> None:
     machine.prepare("jazzy", find_python("3.12", "3.11", "3.10"))
     machine.install(f"git+{machine.clone.as_uri()}", *UBUNTU_24_04, *TEST_TOOLS)
     machine.main_job()
+    machine.starts_at_full_speed()
     machine.run("liefusion", "demo")
     # The tests skip where these are missing, and a skip must not count as a pass.
     machine.run("python", "-c", "import rclpy, liefusion_ros.msg, tf2_msgs.msg")
@@ -182,6 +189,7 @@ def colcon(machine: Machine) -> None:
     machine.run("colcon", "build", *paths, "--cmake-args", "-Wno-dev", python)
     machine.setup_script = machine.folder / "install/setup.bash"
     machine.main_job()
+    machine.starts_at_full_speed()
     machine.run("liefusion", "demo")
     machine.run("colcon", "test", *paths)
     print(f"    {machine.run('colcon', 'test-result', '--verbose').splitlines()[-1]}")

@@ -21,6 +21,7 @@ from .tracking.sequence import advance
 from .tracking.smoothing import empty_backward, smooth_back
 
 REFINEMENTS = {"se3": refine_se3.refine_problem, "so3": refine_so3.refine_problem}
+_OF_REFINEMENT = ("out1", "out1", "out1")
 PLAIN = EngineKernels(
     "numpy",
     store_sample=plain_binder(store_sample),
@@ -52,6 +53,12 @@ def _signatures(mode: str) -> dict[Callable[..., Any], tuple[Any, ...]]:
     return signatures
 
 
+def all_signatures() -> dict[Callable[..., Any], tuple[Any, ...]]:
+    """Of all modes and methods, with the slowest to compile first."""
+    refinements = dict.fromkeys(REFINEMENTS.values(), _OF_REFINEMENT)
+    return {advance: ()} | _signatures("snapshot") | _signatures("smooth") | refinements
+
+
 def is_ready(mode: str) -> bool:
     """Whether `fastest_kernels` will only have to load them."""
     return all(map(is_built, _signatures(mode)))
@@ -72,4 +79,4 @@ def fastest_kernels(mode: str = "snapshot") -> EngineKernels:
 @cache
 def refinement_for(group: str) -> Callable[..., bool]:
     """The kernel of the method `refined`, which is compiled only when it is asked for."""
-    return machine_code(REFINEMENTS[group], "out1", "out1", "out1")
+    return machine_code(REFINEMENTS[group], *_OF_REFINEMENT)

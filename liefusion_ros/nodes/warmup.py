@@ -16,6 +16,11 @@ from ..core.kernels.compiler import cache_folder, numba_is_wanted
 from ..core.kernels.machine_code import is_built
 from ..fusion.backends import REFINEMENTS, EngineKernels, fastest_kernels, is_ready
 
+JUST_IN_TIME = (
+    "Numba stays loaded, which takes about 130 MB more: without it the kernels need a C compiler, "
+    "Python's headers and a Numba that has numba.pycc"
+)
+
 
 def load_kernels(group: str, mode: str = "snapshot") -> EngineKernels:
     """All that any method needs in `mode`, so that changing the method never compiles."""
@@ -56,13 +61,13 @@ class Warmup:
 
     def _work(self) -> None:
         with ExitStack() as cleanup:
-            if cache_folder(REFINEMENTS[self._group]) is None:
+            is_warm = partial(_are_cached, self._group, self._mode)
+            if not is_warm() and cache_folder(REFINEMENTS[self._group]) is None:
                 self._say("the kernel cache cannot be written: set LIEFUSION_CACHE_DIR to keep it")
                 try:
                     os.environ["LIEFUSION_CACHE_DIR"] = cleanup.enter_context(TemporaryDirectory())
                 except OSError:
                     return
-            is_warm = partial(_are_cached, self._group, self._mode)
             # Never compile here: that could not be stopped, and would keep its memory.
             if is_warm() or (self._compile() and is_warm()):
                 # Each message takes the interpreter back several times, at 5 ms a time by default.
@@ -71,6 +76,8 @@ class Warmup:
                 kernels = load_kernels(self._group, self._mode)
                 self._ready(kernels)
                 self._say(f"now on the {kernels.backend} backend")
+                if "numba" in sys.modules:
+                    self._say(JUST_IN_TIME)
 
     def _compile(self) -> bool:
         self._say("compiling the kernels in the background; the plain path serves meanwhile")

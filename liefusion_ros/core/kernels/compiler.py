@@ -113,11 +113,15 @@ def cache_folder(function: Callable[..., Any]) -> Path | None:
     chosen = os.environ.get("LIEFUSION_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR")
     root = Path(chosen or Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache", "liefusion"))
     try:
-        folder = root.expanduser() / _digest(Path(function.__code__.co_filename))
+        folder = root.expanduser() / source_digest(function)
         folder.mkdir(parents=True, exist_ok=True)
     except (OSError, RuntimeError):  # The second where the user has no home.
         return None
     return folder if os.access(folder, os.W_OK) else None
+
+
+def source_digest(function: Callable[..., Any]) -> str:
+    return _digest(Path(function.__code__.co_filename))
 
 
 @cache

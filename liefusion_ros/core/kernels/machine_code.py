@@ -1,7 +1,8 @@
 """Kernels as extension modules, which a process can load without Numba and its 120 MB.
 
 Numba's ahead-of-time compiler builds them, and needs a C compiler, Python's headers and setuptools.
-Where that fails, a kernel is compiled just in time, as those of `fuse` are.
+An installation brings them along, and the cache has those that it lacks. Where both fail, a kernel
+is compiled just in time, as those of `fuse` are.
 """
 
 from __future__ import annotations
@@ -29,26 +30,37 @@ from .compiler import (
     is_cached,
     processor_features,
     signature_for,
+    source_digest,
     toolchain_key,
     unchecked,
 )
 
 # Numba would take the features from the processor's model, but a virtual machine may lack some.
 _X86_64_V3 = {"avx", "avx2", "bmi1", "bmi2", "f16c", "fma", "abm", "movbe", "xsave"}
+_INSTALLED = Path(__file__).parents[2] / "compiled"
 
 
 def is_built(function: Callable[..., Any]) -> bool:
     """Whether `machine_code` will only have to load `function`. It does not import Numba."""
-    return _is_intact(_module_path(function)) or is_cached(function)
+    if _installed(function):
+        return True
+    path = _module_path(function)
+    # Numba's own cache would keep Numba in the process, so it counts only as the last resort.
+    return _is_intact(path) or (not _may_build(path) and is_cached(function))
 
 
 def machine_code(function: Callable[..., Any], *arguments: Any) -> Callable[..., Any]:
     """`function`, for arguments as in `compiled`. It allocates nothing and checks no type."""
+    if entry := _installed(function):
+        return entry
     path = _module_path(function)
-    if path is not None and not is_built(function) and _has_c_compiler():
-        with _alone(path), suppress(Exception):  # The compilers raise errors of every kind.
-            if not _is_intact(path):
-                _build(function, arguments, path)
+    if path is not None and not _is_intact(path) and _may_build(path):
+        with suppress(OSError), _alone(path):
+            try:
+                if not _is_intact(path):
+                    _build(function, arguments, path)
+            except Exception as error:  # The compilers raise errors of every kind.
+                path.with_suffix(".failed").write_text(str(error), encoding="utf-8")
     if path is not None and _is_intact(path):
         with suppress(ImportError):  # As on a file system that forbids running code.
             return _load(path)
@@ -60,6 +72,29 @@ def binder(function: Callable[..., Any], *arguments: Any) -> Binder:
     entry = machine_code(function, *arguments)
     # With NUMBA_DISABLE_JIT it is still the Python function.
     return plain_binder(entry) if entry is function else compiled_binder(entry)
+
+
+def install(function: Callable[..., Any], arguments: tuple[Any, ...], package: Path) -> None:
+    """Build `function` into the folder of a package that is about to be installed."""
+    path = package / _INSTALLED.name / _installed_name(function, _processor())
+    path.parent.mkdir(parents=True, exist_ok=True)
+    _build(function, arguments, path)
+
+
+def _installed_name(function: Callable[..., Any], processor: str) -> str:
+    """The module needs no Numba, and runs on any NumPy that will load it."""
+    key = f"{source_digest(function)}_{processor.replace('-', '_') or 'any'}"
+    return f"{function.__name__}_{key}{EXTENSION_SUFFIXES[0]}"
+
+
+@cache
+def _installed(function: Callable[..., Any]) -> Callable[..., Any] | None:
+    """None if the source has changed since, or if this processor lacks the instructions."""
+    for processor in () if os.environ.get("NUMBA_DISABLE_JIT") == "1" else (_processor(), ""):
+        if _is_intact(path := _INSTALLED / _installed_name(function, processor)):
+            with suppress(ImportError):
+                return _load(path)
+    return None
 
 
 @cache
@@ -81,6 +116,17 @@ def _is_intact(path: Path | None) -> bool:
         return path is not None and path.with_suffix(".crc").read_text() == checksum(path)
     except (OSError, ValueError):
         return False
+
+
+def _may_build(path: Path | None) -> bool:
+    return path is not None and can_build() and not path.with_suffix(".failed").exists()
+
+
+def can_build() -> bool:
+    """Whether the tools are there. It does not import Numba."""
+    numba = find_spec("numba")
+    has_pycc = numba and numba.origin and Path(numba.origin).with_name("pycc").is_dir()
+    return bool(has_pycc) and _has_c_compiler()
 
 
 def _has_c_compiler() -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from importlib.resources import files
 
@@ -13,6 +14,14 @@ from . import drawing, figures, tables
 
 _FIGURE_BYTES = 4_000_000
 """Once the figures so far take this much, further runs get only their verdict and tables."""
+_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
+
+
+def _visible(value: object) -> object:
+    """Control characters in a name from a bag become escapes, as in the terminal."""
+    if not isinstance(value, str):
+        return value
+    return type(value)(_CONTROL.sub(lambda found: ascii(found[0])[1:-1], value))
 
 
 def report_html(results: Sequence[Result]) -> str:
@@ -25,7 +34,11 @@ def report_html(results: Sequence[Result]) -> str:
             size += sum(map(len, drawn.values()))
         sections.append((run, drawn, result.curves))
     environment = Environment(
-        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        autoescape=True,
+        finalize=_visible,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
     template, style = (
         (files(__package__) / name).read_text(encoding="utf-8")
