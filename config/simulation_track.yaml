@@ -16,7 +16,7 @@ liefusion_simulator:
       axes: [x, "y", yaw]   # YAML reads a bare y as true
       drift: [0.02, 0.005, 0.02]
       scale_error: 0.02
-      turn_bias: 0.001
+      turn_bias: 0.003
       odom_frame: odom
       publish_tf: true
     gyro:
@@ -31,7 +31,7 @@ liefusion_simulator:
       rate: 5.0
       stddev: [0.8, 0.8, 1.6]
       correlation_time: 30.0
-      white_fraction: 0.1
+      white_fraction: 0.6
       mount: [-0.3, 0.0, 0.8, 0.0, 0.0, 0.0]
       delay: 0.2
       outage: [15.0, 60.0]

@@ -184,3 +184,9 @@ def test_many_runs_keep_their_verdicts_when_the_figures_no_longer_fit(job, monke
     assert "<svg" in first
     assert "<svg" not in second
     assert result.metrics["verdict"]["text"] in second
+
+
+def test_control_characters_in_a_name_are_shown_as_escapes(job):
+    html = report_html([evaluate(replace(job, recording="a\x1b[2J\u202eb"))])
+    assert r"a\x1b[2J\u202eb" in html
+    assert not re.search("[\x1b\u202e]", html)
