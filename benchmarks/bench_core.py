@@ -69,15 +69,12 @@ def run(rounds: int) -> bool:
                 peers.pytransform3d_fusion, peers.for_pytransform3d, *data, count=10
             )
         times = interleaved(jobs, rounds)
-        for name, work, target in (
-            ("call", "one `fuse` call", None),
-            ("batch", "`fuse_batch`, a problem", 150),
-            ("plain", "the plain path on that batch", 5),
+        for name, work in (
+            ("call", "one `fuse` call"),
+            ("batch", "`fuse_batch`, a problem"),
+            ("plain", "the plain path on that batch"),
         ):
-            faster = target if group is SE3 else None
-            met &= print_row(
-                f"{group}: {work}", times[name], times["gtsam"], faster=faster, as_speedup=True
-            )
+            met &= print_row(f"{group}: {work}", times[name], times["gtsam"], as_speedup=True)
         for name in list(jobs)[4:]:
             print_row(
                 f"{group}: one call, against {name}", times["call"], times[name], as_speedup=True

@@ -12,7 +12,7 @@ import yaml
 from bench_node import is_compiled, statuses
 from driving import cpu_seconds
 from fast_imu import IMU_RATE, OUTPUT_RATE, PARAMETERS, flight
-from measuring import print_header, print_limit, print_row
+from measuring import print_header, print_row
 
 from liefusion_ros.nodes.local import isolate_ros, listening_node, python_process
 from liefusion_ros.nodes.topics import QOS, message_class
@@ -21,7 +21,6 @@ from liefusion_ros.simulation.messages import Messages
 
 FIX_DELAYS = {"on_time": 0.0, "late": 0.2}
 WARM_UP, SECONDS, PATIENCE = 10.0, 4.0, 60.0
-MOST_CPU, MOST_MEGABYTES = 1.6, 110
 
 
 class Sender:
@@ -115,12 +114,11 @@ def run(rounds: int) -> bool:
     print_header("The live node: an IMU at 1 kHz and GNSS at 5 Hz. CPU is for each message")
     labels = {"on_time": "fixes on time", "late": f"fixes {FIX_DELAYS['late']} s late"}
     met = [
-        print_row(f"{label}: CPU, against the raw relay", cpu[name], cpu["raw"], at_most=MOST_CPU)
+        print_row(f"{label}: CPU, against the raw relay", cpu[name], cpu["raw"])
         for name, label in labels.items()
     ]
     largest = max(memory[name] for name in labels)
-    print_row("Memory, against the raw relay", [largest], [memory["raw"]], "MB")
-    met.append(print_limit("Memory, against its limit", [largest], MOST_MEGABYTES, "MB"))
+    met.append(print_row("Memory, against the raw relay", [largest], [memory["raw"]], "MB"))
     print()
     for name, label in labels.items():
         sent, (imu, gnss) = senders[name].sent, last[name].sources

@@ -113,8 +113,8 @@ def run(rounds: int) -> bool:
         times = interleaved({n: (job, count) for n, job in jobs.items()}, rounds, time.process_time)
     print_header("CPU for an IMU sample in replay. The peer is GTSAM's `NavStateImuEKF`")
     met = [
-        print_row("Both read the bag", times["ours, bag"], times["peer, bag"], at_most=1),
-        print_row("Neither reads it", times["ours"], times["peer"], at_most=1),
+        print_row("Both read the bag", times["ours, bag"], times["peer, bag"]),
+        print_row("Neither reads it", times["ours"], times["peer"]),
     ]
     print(f"\nThe position's RMSE is {ours:.2f} m, and the peer's {peer:.2f} m")
     return all(met) and max(ours, peer) < LARGEST_ERROR

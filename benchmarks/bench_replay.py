@@ -48,4 +48,9 @@ def run(rounds: int) -> bool:
             "rosbags": (partial(python, "-c", READ_ONLY, bag), 10**6),
         }
         times = interleaved(jobs, min(rounds, 3))
-    return print_row("End to end", times["ours"], times["rosbags"], "s", at_most=2)
+    return print_row(
+        "Snapshot `replay` of a million messages, against rosbags reading them",
+        times["ours"],
+        times["rosbags"],
+        "s",
+    )

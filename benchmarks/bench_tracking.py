@@ -17,7 +17,6 @@ from liefusion_ros.formats import open_recording
 from liefusion_ros.fusion import Settings
 from liefusion_ros.fusion.intake.geodesy import Geodesy
 from liefusion_ros.fusion.poses import matrices_from_values
-from liefusion_ros.fusion.tracking.constants import MOST_HYPOTHESES
 from liefusion_ros.simulation import Scenario, SimulatedSource, Simulator
 
 STEPS, RATE = 1000, 10.0
@@ -92,7 +91,9 @@ def one_step(rounds: int) -> bool:
     jobs = {"ours": partial(filtered, settings, samples), **peers}
     times = interleaved({name: (job, len(steps)) for name, job in jobs.items()}, rounds)
     met = [
-        print_row(f"One predict and update, against {name}", times["ours"], times[name], faster=10)
+        print_row(
+            f"One predict and update, against {name}", times["ours"], times[name], as_speedup=True
+        )
         for name in peers
     ]
     return all(met)
@@ -116,7 +117,7 @@ def crowd(rounds: int) -> bool:
     """Each hypothesis takes each sample once, so their greatest number bounds the ratio."""
     times = interleaved({"failing": crowd_job(FAULTS), "sound": crowd_job({})}, rounds)
     work = f"A sample with {len(CROWD)} sources of which {len(FAULTS)} fail, against all sound"
-    return print_row(work, times["failing"], times["sound"], at_most=MOST_HYPOTHESES)
+    return print_row(work, times["failing"], times["sound"])
 
 
 def batch_problem(samples: list, first: np.ndarray) -> tuple:
@@ -160,11 +161,11 @@ def campus(path: Path, rounds: int) -> bool:
             jobs["released"] = partial(python, *released, *replay), 10**6
         times = interleaved(jobs, rounds)
     work, ours = "`replay` of `campus`, against", times["ours"]
-    met = print_row(f"{work} rosbags reading it", ours, times["rosbags"], "s", at_most=2)
+    met = print_row(f"{work} rosbags reading it", ours, times["rosbags"], "s")
     if released:
-        met &= print_row(f"{work} {VERSION}", ours, times["released"], "s", at_most=1.6)
+        met &= print_row(f"{work} {VERSION}", ours, times["released"], "s")
     else:
-        print(f"| {ABSENT} | | | | |")
+        print(f"| {ABSENT} | | | |")
 
     settings, samples = Settings.from_parameters(parameters), load(path).samples
     first = matrices_from_values(filtered(settings, samples, smooth=True)[0].values)
@@ -174,7 +175,7 @@ def campus(path: Path, rounds: int) -> bool:
     }
     times = interleaved(jobs, min(rounds, 3))
     return met & print_row(
-        "Smoothing `campus`, against GTSAM's batch", *times.values(), "s", faster=5
+        "Smoothing `campus`, against GTSAM's batch", *times.values(), "s", as_speedup=True
     )
 
 

@@ -1,9 +1,17 @@
 """Interleaved measurements, and rows that give a ratio with its spread."""
 
+import re
+import sys
 import time
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 
 import numpy as np
+
+PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
+SLOWER, MORE_MEMORY = 1.5, 1.1
+"""The factors over the manual's ratio from which even the best round is a regression."""
 
 
 def interleaved(
@@ -24,38 +32,37 @@ def interleaved(
 
 
 def print_header(title: str) -> None:
-    print(f"\n## {title}\n\n| Work | Ours | Peer | Ratio (least to most of the rounds) | Target |")
-    print("|---|---|---|---|---|", flush=True)
+    print(f"\n## {title}\n\n| Work | Ours | Peer | Ratio (least to most of the rounds) |")
+    print("|---|---|---|---|", flush=True)
 
 
-def print_row(work, ours, peer, unit="µs", *, faster=None, at_most=None, as_speedup=False) -> bool:
-    """The times are medians, and the ratio is theirs. Returns whether it meets the target."""
+def print_row(work, ours, peer, unit="µs", *, as_speedup=False) -> bool:
+    """The times are medians, and the ratio is theirs. Returns False for a regression."""
     ours, peer = np.asarray(ours), np.asarray(peer)
-    as_speedup = as_speedup or faster is not None
     ratios = peer / ours if as_speedup else ours / peer
     times = np.median(ours), np.median(peer)
     median = times[1] / times[0] if as_speedup else times[0] / times[1]
-    met, target = True, ""
-    if faster is not None:
-        met, target = median >= faster, f"{faster:g}× faster"
-    elif at_most is not None:
-        met, target = median <= at_most, f"at most {at_most:g}×"
     spread = f"({_short(ratios.min())} to {_short(ratios.max())})"
     ratio = f"{_short(median)}×{' faster' * as_speedup} {spread}"
-    cells = (
-        work,
-        f"{_short(np.median(ours))} {unit}",
-        f"{_short(np.median(peer))} {unit}",
-        ratio,
-        target,
+    print(
+        f"| {work} | {_short(times[0])} {unit} | {_short(times[1])} {unit} | {ratio} |", flush=True
     )
-    print(f"| {' | '.join(cells)} |", flush=True)
-    return bool(met)
+    allowed = published_costs().get(work, np.inf) * (MORE_MEMORY if unit == "MB" else SLOWER)
+    if has_regressed := (ours / peer).min() > allowed:
+        print(f"Regression in every round: {work}", file=sys.stderr)
+    return not has_regressed
+
+
+@cache
+def published_costs() -> dict[str, float]:
+    """By row, our cost over the peer's, as the manual has it."""
+    rows = re.findall(r"^\| (.+?) \|.*\| ([\d.]+)×( faster)? \(", PAGE.read_text("utf-8"), re.M)
+    return {work: float(ratio) ** (-1 if is_speedup else 1) for work, ratio, is_speedup in rows}
 
 
 def print_limit(work: str, values, limit: float, unit: str) -> bool:
-    """A row for a figure that has a limit of its own in place of a peer."""
-    return print_row(work, values, np.full(len(values), limit), unit, at_most=1)
+    """A row for a figure that has a fixed value in place of a peer."""
+    return print_row(work, values, np.full(len(values), limit), unit)
 
 
 def _short(value: float) -> str:

@@ -1,4 +1,4 @@
-"""`make bench`: every speed figure of docs/performance.md. Exits with 1 past a target."""
+"""`make bench`: every speed figure of docs/performance.md. Exits with 1 on a regression."""
 
 import argparse
 import platform

@@ -83,6 +83,7 @@ LARGEST_BIAS = 0.1  # in rad/s: what the bias of a gyro that seems to fail may r
 CONSUMER_DENSITIES = (0.01, 5e-4)  # in m/s²/√Hz and rad/s/√Hz
 SCALE_ERROR = 0.0015  # the part of a consumer gyro's rate that is wrong in a √s
 INERTIAL_RELIABILITY = 10.0  # wheels skid this many times more often than it fails
+SHORTEST_STEP_NS = 3_500_000  # samples that come faster are averaged, which loses next to nothing
 RECENT_TIME = 0.05  # for which readings are averaged
 LOOK_TIME = 0.1  # between two looks at gravity and at rest
 USUAL_TIME = 2.0  # over which a reading's size is judged

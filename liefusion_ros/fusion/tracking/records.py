@@ -170,6 +170,8 @@ READINGS = np.dtype(
         ("stamp", "i8"),  # of the last sound reading
         ("period", "f8"),
         ("held_until", "i8"),  # how long that reading may drive the prediction
+        ("mean", "f8", 6),  # of the samples that are taken together, in the sensor's axes
+        ("count", "i8"),
         ("reading", "f8", 6),
         ("arm", "f8", 3),
         ("change", "f8", 6),  # from the reading before

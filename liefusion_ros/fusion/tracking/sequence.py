@@ -8,10 +8,11 @@ from ...core.kernels.compiler import kernel
 from ..intake.kernels.records import Buffers
 from ..intake.kernels.ring import buffer_of, is_full, last_until, row_at
 from ..stamps import LATEST_NS
-from .constants import MOST_HYPOTHESES
+from .constants import MOST_HYPOTHESES, SHORTEST_STEP_NS
 from .filter import move_on, take_sample
 from .mixture import copy_hypothesis
 from .records import NONE, Track
+from .sensors.inertial.readings import gather
 
 RECENT_CHECKPOINTS, SPACED_CHECKPOINTS = 16, 16
 _DISORDER_NS = 2_000_000_000
@@ -60,6 +61,8 @@ def advance(track: Track, buffers: Buffers, new_source: int, stamp: int) -> int:
         if row["stamp"] > shared["stamp"] and len(track.shared) > 1:
             _save(track)
         shared["rank"] = track.models[index]["rank"]
+        if index == track.fusion[0]["inertial"]:
+            gather(track, buffer, place)
         if take_sample(track, index, row, row_at(buffer, max(place - 1, 0))):
             return Stop.NOTICE.value
 
@@ -71,7 +74,10 @@ def _next_sample(track: Track, buffers: Buffers, until: int) -> tuple[int, int]:
     first, first_place, first_key = NONE, 0, (until, len(track.models))
     for index in range(len(track.models)):
         buffer, rank = buffer_of(buffers, index), int(track.models[index]["rank"])
-        place = last_until(buffer, int(shared["stamp"]) - int(rank > shared["rank"])) + 1
+        taken = int(shared["stamp"]) - int(rank > shared["rank"])
+        if index == track.fusion[0]["inertial"]:
+            taken = max(taken, int(track.heard[0, index]["stamp"]) + SHORTEST_STEP_NS)
+        place = last_until(buffer, taken) + 1
         if place < buffer.size:
             key = int(row_at(buffer, place)["stamp"]), rank
             if key < first_key:

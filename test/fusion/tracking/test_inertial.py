@@ -51,6 +51,14 @@ def test_it_starts_at_any_tilt_and_heading(seed):
     assert last.values[7:].max() < 0.01
 
 
+def test_a_fast_imu_is_averaged_without_loss():
+    simulator, samples = flight((replace(IMU, rate=1000.0, vibration=(1.0, 0.05)), RTK), 20.0)
+    flown = fly(simulator, samples).since(10.0)
+    assert_honest(flown)
+    assert flown.rms(HORIZONTAL) < 0.025
+    assert flown.rms(TILT) < 0.01
+
+
 def test_the_heading_stays_unknown_while_the_robot_stands():
     flown = fly(*flight((IMU, RTK), rest_time=100.0)).since(1.0)
     assert flown.is_known[:, :5].all()

@@ -79,13 +79,14 @@ def predict(track: Track, h: int, stamp: int) -> None:
     force, (more_force, more_rate) = load_vector(readings["reading"], 0), (ZERO3, ZERO3)
     if readings["is_ahead"]:
         more_force, more_rate = load_twist(readings["change"], 0)
-    half = 0.5e-9 * (stamp - readings["stamp"])
+    # It is the mean of `count` samples, so it counts for half of the time, or for more.
+    lead = 1e-9 * (stamp - readings["stamp"]) * (1.0 - 0.5 / max(readings["count"], 1))
     if not hypothesis["driven"] & POSITION:
-        coast(track, h, stamp, scale(half, more_rate))
+        coast(track, h, stamp, scale(lead, more_rate))
         return
 
-    turn = add(scale(seconds, load_vector(track.means[h], VELOCITY + 3)), scale(half, more_rate))
-    impulse = add(scale(seconds, subtract(force, more_force)), scale(half, more_force))
+    turn = add(scale(seconds, load_vector(track.means[h], VELOCITY + 3)), scale(lead, more_rate))
+    impulse = add(scale(seconds, subtract(force, more_force)), scale(lead, more_force))
     impulse = scale(hypothesis["polarity"], impulse)
     impulse = subtract(impulse, cross(more_rate, load_vector(readings["arm"], 0)))
     before = velocity_of(track, h)

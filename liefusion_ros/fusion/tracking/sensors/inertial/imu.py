@@ -128,6 +128,6 @@ def conclude(track: Track, index: int) -> int:
     if int(heard["fault"]) == Fault.FROZEN:
         return State.FROZEN.value
     is_left_out = bool(part["failing"] or int(heard["fault"]) == Fault.IN_DEGREES)
-    heard["fused"] += not is_left_out
-    heard["gated"] += is_left_out
+    heard["fused"] += track.readings[0]["count"] * (not is_left_out)
+    heard["gated"] += track.readings[0]["count"] * is_left_out
     return State.GATED.value if is_left_out else State.MOTION.value

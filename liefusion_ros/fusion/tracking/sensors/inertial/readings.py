@@ -15,8 +15,10 @@ from .....core.kernels.blocks import (
 )
 from .....core.kernels.compiler import kernel
 from .....core.kernels.poses import load_pose
+from ....intake.kernels.ring import Buffer, row_at
 from ....kernels.axes import Record
-from ...constants import LARGEST_BIAS, LOOK_TIME, RECENT_TIME, USUAL_TIME
+from ...algebra import copy
+from ...constants import LARGEST_BIAS, LOOK_TIME, RECENT_TIME, SHORTEST_STEP_NS, USUAL_TIME
 from ...maps import load_twist
 from ...motion.inertial import is_driven
 from ...records import Fault, Track
@@ -33,6 +35,30 @@ _ABOUT_ONE = 0.25
 _LEAST_LIMITS = (10.0, 0.5)  # in m/s² and rad/s: no sensor saturates below these
 _CLIPPED = 4  # readings at one peak: a coarse sensor repeats a peak by chance too
 _EXCESS = 0.5  # the part of its limit by which a saturated reading may be wrong
+
+
+@kernel
+def gather(track: Track, buffer: Buffer, place: int) -> None:
+    """Average the sample at `place` with those that were skipped just before it."""
+    readings, newest = track.readings[0], row_at(buffer, place)
+    since = max(readings["stamp"], newest["stamp"] - 2 * SHORTEST_STEP_NS)
+    copy(newest["rates"], readings["mean"])
+    readings["count"] = 1
+    for earlier in range(place - 1, -1, -1):
+        row = row_at(buffer, earlier)
+        if row["stamp"] <= since:
+            break
+        if not _is_beyond_range(track, row):
+            readings["count"] += 1
+            for axis in range(6):
+                excess = row["rates"][axis] - readings["mean"][axis]
+                readings["mean"][axis] += excess / readings["count"]
+
+
+@kernel
+def _is_beyond_range(track: Track, row: Record) -> bool:
+    x, y, z = load_vector(row["rates"], 3)
+    return bool(max(abs(x), abs(y), abs(z)) > track.fusion[0]["largest_rate"])
 
 
 @kernel
@@ -77,7 +103,7 @@ def _take(readings: Record, row: Record, seconds: float, age: float) -> None:
     rotation, arm = load_pose(row["mount"], 0)
     store_vector(readings["arm"], 0, arm)
     for half in range(2):
-        reading = apply(rotation, load_vector(row["rates"], 3 * half))
+        reading = apply(rotation, load_vector(readings["mean"], 3 * half))
         weight, size = _weight(seconds, USUAL_TIME, age), sqrt(dot(reading, reading))
         readings["usual"][half] += weight * (size - readings["usual"][half])
         for i in range(3):
@@ -106,7 +132,7 @@ def _measure_noise(track: Track, row: Record) -> None:
         own = float(covariance[first]), float(covariance[first + 7]), float(covariance[first + 14])
         reported = sandwich(rotation, diagonal(own))
         for i in range(3):
-            variance = reported[4 * i] * fusion["takes_reported"][half]
+            variance = reported[4 * i] * fusion["takes_reported"][half] / readings["count"]
             variance = max(variance, readings["vibration"][3 * half + i])
             white = max(fusion["densities"][half] ** 2, variance * readings["period"])
             readings["noise"][3 * half + i] = white + half * fusion["scale_error"] ** 2 * dot(
@@ -121,7 +147,7 @@ def _fault_of_sample(track: Track, index: int, row: Record, previous: Record) ->
     is_same = row["stamp"] != previous["stamp"]
     if readings["too_fast_for"] > LOOK_TIME:
         return Fault.IN_DEGREES.value
-    is_beyond = max(abs(rate[0]), abs(rate[1]), abs(rate[2])) > track.fusion[0]["largest_rate"]
+    is_beyond = _is_beyond_range(track, row)
     if is_beyond or _seems_in_degrees(track):
         readings["too_fast_for"] += readings["period"]
         for h in range(track.shared[0]["count"] if readings["too_fast_for"] > LOOK_TIME else 0):
