@@ -71,8 +71,8 @@ def main(folders: list[Path]) -> None:
         rotations = ", ".join(f"{value:.2f}" for value in row["rotations"])
         print(
             f"| {folder.name} | {positions} | {row['position']:.3f} | {ratios[-1]:.2f} "
-            f"| {row['position_nees']:.1f} | {rotations} | {row['rotation']:.2f} "
-            f"| {row['rotation_nees']:.1f} |"
+            f"| {row['position_nees'] / 3:.2g} | {rotations} | {row['rotation']:.2f} "
+            f"| {row['rotation_nees'] / 3:.2g} |"
         )
     print(f"\nGeometric mean of fused over best: {np.exp(np.log(ratios).mean()):.3f}")
 
