@@ -36,6 +36,8 @@ endfunction()
 
 install_entry_point(liefusion liefusion_ros.cli.main bin)
 install_entry_point(fusion_node liefusion_ros.nodes.fusion_node lib/${PROJECT_NAME})
+install_entry_point(ekf_node liefusion_ros.nodes.ekf_node lib/${PROJECT_NAME})
+install_entry_point(ukf_node liefusion_ros.nodes.ukf_node lib/${PROJECT_NAME})
 install_entry_point(simulator_node liefusion_ros.nodes.simulator_node lib/${PROJECT_NAME})
 
 if(BUILD_TESTING)

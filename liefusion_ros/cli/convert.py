@@ -22,9 +22,9 @@ def run(options: Namespace) -> int:
             (
                 node,
                 name,
-                values[name]["topic"],
-                values[name]["type"],
-                " ".join(values[name]["axes"]),
+                values[name].get("topic", ""),
+                values[name].get("type", "pose"),
+                " ".join(values[name].get("axes", ["all"])),
             )
             for node, values in result.nodes.items()
             for name in values["sources"]

@@ -11,7 +11,12 @@ from pathlib import Path
 from .. import __version__
 from .endings import exit_status
 
-_NODES = {"node": "fusion_node", "simulate": "simulator_node"}
+_NODES = {
+    "node": ("fusion_node", "run the fusion node"),
+    "simulate": ("simulator_node", "run the simulator node"),
+    "ekf_node": ("ekf_node", "run the tracker in the place of robot_localization's ekf_node"),
+    "ukf_node": ("ukf_node", "run the tracker in the place of robot_localization's ukf_node"),
+}
 
 
 def parser() -> argparse.ArgumentParser:
@@ -41,7 +46,7 @@ def parser() -> argparse.ArgumentParser:
     )
     sample.add_argument("--seed", type=int, default=0, help="chooses the path and the noise")
 
-    for name, summary in (("node", "run the fusion node"), ("simulate", "run the simulator node")):
+    for name, (_, summary) in _NODES.items():
         command(name, summary).add_argument(
             "--ros-args", nargs="...", help="such as --params-file FILE.yaml -p name:=value"
         )
@@ -172,7 +177,7 @@ def _add_config(command: argparse.ArgumentParser, action: str = "store") -> None
         required=True,
         type=Path,
         metavar="FILE.yaml",
-        help="the node's parameter file",
+        help="the node's parameter file, or robot_localization's",
     )
     command.add_argument(
         "--node", default="liefusion", help="its section to use (default liefusion)"
@@ -188,7 +193,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Returns the exit status: 2 for a user's mistake, which gets one line and no traceback."""
     words = list(sys.argv[1:] if arguments is None else arguments)
     if words and words[0] in _NODES and not {"-h", "--help"} & set(words):
-        return int(import_module(f"..nodes.{_NODES[words[0]]}", __package__).main(words[1:]))
+        return int(import_module(f"..nodes.{_NODES[words[0]][0]}", __package__).main(words[1:]))
     options = parser().parse_args(words)
     return exit_status(
         options.command, lambda: int(import_module(f".{options.command}", __package__).run(options))

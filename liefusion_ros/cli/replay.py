@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from ..evaluation.replay import Replay, source_names_by_topic
 from ..formats.bags.output import BagOutput
 from ..formats.outputs import open_output
-from ..formats.parameters import load_settings
 from ..formats.protection import refuse_to_overwrite
 from ..formats.recording import open_recording
+from ..formats.robot_localization.loading import load_either_kind
 from ..formats.topics import has_fix_output
 from ..fusion import Estimate, Status
 from .console import announce_compilation, print_list, print_table, progress_bar, warn
@@ -23,7 +23,7 @@ _STATUS_PERIOD_NS = 10**9
 
 def run(options: Namespace) -> int:
     overrides = {"method": options.method} if options.method else {}
-    settings = load_settings(options.config, options.node, **overrides)
+    settings = load_either_kind(options.config, options.node, **overrides)
     warn(settings.notes)
     refuse_to_overwrite(options.output, [*options.inputs, options.config])
 

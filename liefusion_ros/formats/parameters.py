@@ -90,7 +90,7 @@ def build(
             del values[error.key]
 
 
-def read_sections(path: Path) -> list[Section]:
+def read_sections(path: Path, last_key_wins: bool = False) -> list[Section]:
     with open_text(path) as file:
         text = file.read(LARGEST_FILE + 1).replace("\xa0", " ")  # as copied from a web page
     if len(text) > LARGEST_FILE:
@@ -99,7 +99,7 @@ def read_sections(path: Path) -> list[Section]:
             "is it a recording?"
         )
     try:
-        document = parse_yaml(without_title(text))
+        document = parse_yaml(without_title(text), last_key_wins)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
     sections = list(_sections(document, "", str(path)))

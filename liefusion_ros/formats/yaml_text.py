@@ -16,15 +16,15 @@ _WHOLE = r"[-+]?\d+(?:[eE][-+]?\d+)?"
 
 
 class _Loader(yaml.SafeLoader):
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, last_key_wins: bool) -> None:
         super().__init__(text)
-        self._text = text
+        self._text, self._last_key_wins = text, last_key_wins
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         seen = set()
         for key, _ in node.value:
             if isinstance(key, yaml.ScalarNode):
-                if key.value in seen:
+                if key.value in seen and not self._last_key_wins:
                     raise yaml.MarkedYAMLError(
                         problem=f"'{key.value}' is given twice", problem_mark=key.start_mark
                     )
@@ -83,10 +83,11 @@ def _construct_tuple(loader: Any, node: Any) -> Any:
 _Loader.add_constructor("tag:yaml.org,2002:python/tuple", _construct_tuple)
 
 
-def parse_yaml(text: str) -> Any:
+def parse_yaml(text: str, last_key_wins: bool = False) -> Any:
+    """A key that is given twice is refused, unless `last_key_wins`, as it does in rcl."""
     try:
         check_limits(text, yaml.SafeLoader, MOST_VALUES)
-        return yaml.load(text, _Loader)
+        return _Loader(text, last_key_wins).get_single_data()
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         line = f" at line {mark.line + 1}" if mark else ""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import asdict
 
 from builtin_interfaces.msg import Time
@@ -32,9 +33,9 @@ def status_message(status: Status, world_frame: str) -> FusionStatus:
 
 
 def diagnostics_message(
-    status: Status, node_name: str, stamp_ns: int, is_working: bool
+    status: Status, node_name: str, stamp_ns: int, is_working: bool, summaries: Sequence[str]
 ) -> DiagnosticArray:
-    """One entry for the fusion and one for each source."""
+    """An entry for the fusion under each name in `summaries`, and one for each source."""
     level = DiagnosticStatus.WARN if status.problems else DiagnosticStatus.OK
     unmeasured = ", ".join(status.unmeasured_axes)
     summary = f"fusing; nothing measures {unmeasured}" if unmeasured else "fusing"
@@ -47,14 +48,11 @@ def diagnostics_message(
         "resets": status.resets,
         "unmeasured axes": unmeasured,
     }
-    fusion = _entry(
-        f"{node_name}: fusion",
-        level if is_working else DiagnosticStatus.ERROR,
-        "; ".join(status.problems) or summary,
-        values,
-    )
+    level = level if is_working else DiagnosticStatus.ERROR
+    text = "; ".join(status.problems) or summary
+    fusion = [_entry(f"{node_name}: {name}", level, text, values) for name in summaries]
     sources = [_source_entry(source, node_name) for source in status.sources]
-    return DiagnosticArray(header=_header(stamp_ns), status=[fusion, *sources])
+    return DiagnosticArray(header=_header(stamp_ns), status=[*fusion, *sources])
 
 
 def _source_entry(source: SourceReport, node_name: str) -> DiagnosticStatus:

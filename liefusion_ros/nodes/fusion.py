@@ -17,15 +17,16 @@ from tf2_msgs.msg import TFMessage
 from ..formats.messages import MalformedMessage, decoder, transforms_decoder
 from ..formats.parameters import NODE_NAME, Section
 from ..formats.topics import INITIAL_POSE_TOPIC
-from ..fusion import Engine, Settings, SourceSettings
+from ..fusion import Engine, Sample, Settings, SourceSettings, Transform
 from ..fusion.backends import PLAIN
 from .bond import Bond
 from .lifecycle import refuse_impossible_transitions
 from .monitor import Monitor
 from .moving_transforms import MovingTransforms
-from .outputs import Outputs
+from .outputs import Outputs, Publishing
 from .pacing import WallClockPacer
 from .parameters import declare_settings
+from .silence import Silence
 from .subscriptions import Subscriptions
 from .topics import QOS, check_topic, message_class
 from .warmup import Warmup
@@ -36,20 +37,28 @@ _STATUS_PERIOD = 1.0
 class FusionNode(LifecycleNode):
     """Subscribes while active. Spin it on one thread; `options` go to rclpy's node."""
 
+    NAME = NODE_NAME
+    POSE_TOPIC = INITIAL_POSE_TOPIC
+    SUMMARIES: tuple[str, ...] = ("fusion",)
+    """The names on /diagnostics of the entry for the whole."""
+
     failure: Exception | None = None
     """Why the last activation failed."""
     # rclpy also destroys a node whose constructor has raised.
     _warmup: Warmup | None = None
     _bond: Bond | None = None
+    _silence: Silence | None = None
 
     def __init__(self, sections: Sequence[Section] = (), **options: Any) -> None:
-        super().__init__(NODE_NAME, **options)
-        settings = declare_settings(self, Settings.from_parameters, sections)
+        super().__init__(self.NAME, **options)
+        settings = self._declare(sections)
         for source in settings.sources:
             check_topic(f"{source.name}.topic", source.topic)
-        self._monitor = Monitor(self)
+        self._monitor = Monitor(self, self.SUMMARIES)
         self.engine = Engine(settings, self._monitor.warn, PLAIN, WallClockPacer())
-        self._outputs = Outputs(self, self.engine)
+        self._outputs = self._open_outputs()
+        if settings.mode == "track" and settings.publish_in_silence:
+            self._silence = self._watch_silence()
         self._inputs = Subscriptions(self)
         self._moving = MovingTransforms(self._inputs, partial(self._on_transforms, False))
 
@@ -99,8 +108,8 @@ class FusionNode(LifecycleNode):
         return super().on_shutdown(state)
 
     def create_subscription(self, msg_type: Any, topic: str, *others: Any, **options: Any) -> Any:
-        """All but the one for `use_sim_time`: at 1 kHz it takes a third of a core, for nothing."""
-        if topic == CLOCK_TOPIC:
+        """All but rclpy's own for /clock: decoding that at 1 kHz takes a third of a core."""
+        if topic == CLOCK_TOPIC and not options.get("raw"):
             return None
         return super().create_subscription(msg_type, topic, *others, **options)
 
@@ -110,6 +119,19 @@ class FusionNode(LifecycleNode):
         if self._bond and self.context.ok():
             self._bond.dissolve()
         super().destroy_node()
+
+    def _declare(self, sections: Sequence[Section]) -> Settings:
+        return declare_settings(self, Settings.from_parameters, sections)
+
+    def _open_outputs(self) -> Publishing:
+        return Outputs(self, self.engine)
+
+    def _watch_silence(self) -> Silence:
+        return Silence(self, self.engine, self._advance, self.engine.settings.max_delay)
+
+    def _advance(self, stamp_ns: int) -> None:
+        if self._inputs:
+            self._outputs.publish(self.engine.advance_to(stamp_ns))
 
     def _subscribe(self) -> None:
         settings = self.engine.settings
@@ -126,12 +148,10 @@ class FusionNode(LifecycleNode):
             qos = max((source.qos for source in sources), key=list(QOS).index)
             names = ", ".join(source.name for source in sources)
             self._inputs.add(names, message, sources[0].topic, self._receiver(sources), qos)
-        is_a_source = self.resolve_topic_name(INITIAL_POSE_TOPIC) in (name for name, _ in readers)
+        is_a_source = self.resolve_topic_name(self.POSE_TOPIC) in (name for name, _ in readers)
         if settings.mode == "track" and not is_a_source:
             pose = message_class("pose")
-            self._inputs.add(
-                "the initial pose", pose, INITIAL_POSE_TOPIC, self._on_pose, "reliable"
-            )
+            self._inputs.add("the initial pose", pose, self.POSE_TOPIC, self._on_pose, "reliable")
 
     def _stand_down(self) -> None:
         self._inputs.clear()
@@ -161,6 +181,9 @@ class FusionNode(LifecycleNode):
         except MalformedMessage as error:
             self._monitor.warn("initialpose", f"dropped an initial pose: {error}")
             return
+        self._set_pose(sample)
+
+    def _set_pose(self, sample: Sample) -> None:
         self.engine.set_pose(sample)
 
     def _on_transforms(self, is_static: bool, decode: Callable[[bytes], Any], data: bytes) -> None:
@@ -170,7 +193,10 @@ class FusionNode(LifecycleNode):
             self._monitor.warn("tf", f"dropped a TF message: {error}")
             return
         if transforms:
-            self._outputs.publish(self.engine.push_transforms(transforms, is_static))
+            self._take_transforms(transforms, is_static)
+
+    def _take_transforms(self, transforms: Sequence[Transform], is_static: bool) -> None:
+        self._outputs.publish(self.engine.push_transforms(transforms, is_static))
 
     def _on_set_parameters(self, parameters: list[Parameter]) -> SetParametersResult:
         changes = {p.name: p.value for p in parameters if p.name != "use_sim_time"}
@@ -184,9 +210,12 @@ class FusionNode(LifecycleNode):
             self.get_logger().info(f"{key} is now {value}")
         return SetParametersResult(successful=True)
 
-    def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+    def _reset(self) -> None:
         self.engine.reset()
         self._inputs.read_latched_again()
+
+    def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        self._reset()
         response.success, response.message = True, "forgot all samples and alignments"
         return response
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Sequence
 from dataclasses import replace
 
 from diagnostic_msgs.msg import DiagnosticArray
@@ -18,10 +19,10 @@ _DISCOVERY_SECONDS = 3.0
 
 
 class Monitor:
-    """The only part of the node that reads the wall clock: silence has no stamps."""
+    """It reads the wall clock, because silence has no stamps."""
 
-    def __init__(self, node: Node) -> None:
-        self._node = node
+    def __init__(self, node: Node, summaries: Sequence[str]) -> None:
+        self._node, self._summaries = node, summaries
         self._status = node.create_publisher(FusionStatus, "~/status", 10)
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._quiet_until: dict[str, float] = {}
@@ -55,7 +56,9 @@ class Monitor:
         name = self._node.get_fully_qualified_name().lstrip("/")
         self._status.publish(status_message(status, settings.world_frame))
         is_working = flowing and not engine.tf_error()
-        self._diagnostics.publish(diagnostics_message(status, name, stamp_ns, is_working))
+        self._diagnostics.publish(
+            diagnostics_message(status, name, stamp_ns, is_working, self._summaries)
+        )
 
     def _with_silence(
         self, report: SourceReport, source: SourceSettings, settings: Settings

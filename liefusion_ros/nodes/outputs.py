@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Protocol
 
 from rclpy.node import Node
 from tf2_msgs.msg import TFMessage
@@ -12,6 +12,11 @@ from ..formats.messages import Encode, encode_transforms, encoder
 from ..formats.topics import has_fix_output
 from ..fusion import Engine, Estimate
 from .topics import QOS, message_class
+
+
+class Publishing(Protocol):
+    def publish(self, estimates: Sequence[Estimate]) -> None:
+        """Send these estimates, and the transforms that are due."""
 
 
 class Outputs:

@@ -31,7 +31,7 @@ def require_ros() -> None:
             raise ValueError(f"{NO_ROS.format(name=name)} ({error})") from None
 
 
-def run(node_class: str, arguments: Sequence[str] | None) -> int:
+def run(node_class: str, arguments: Sequence[str] | None, last_key_wins: bool = False) -> int:
     """Spin `module:Class` until SIGINT or SIGTERM. Returns 0, or 2 after a user's mistake."""
     stop_requests: list[int] = []
     # With rclpy's own handlers the events executor hangs and the default one may exit with 1.
@@ -44,7 +44,8 @@ def run(node_class: str, arguments: Sequence[str] | None) -> int:
         require_ros()
         module, _, name = node_class.partition(":")
         construct = getattr(import_module(module, __package__), name)
-        _serve(construct, sys.argv[1:] if arguments is None else arguments, stop_requests)
+        words = sys.argv[1:] if arguments is None else arguments
+        _serve(construct, words, stop_requests, last_key_wins)
     except ValueError as error:
         print(f"liefusion: {error}", file=sys.stderr)
         return 2
@@ -52,14 +53,17 @@ def run(node_class: str, arguments: Sequence[str] | None) -> int:
 
 
 def _serve(
-    construct: Callable[..., Any], arguments: Sequence[str], stop_requests: list[int]
+    construct: Callable[..., Any],
+    arguments: Sequence[str],
+    stop_requests: list[int],
+    last_key_wins: bool,
 ) -> None:
     import rclpy
     from rclpy.signals import SignalHandlerOptions
 
     from .parameters import take_parameters
 
-    remaining, sections = take_parameters(arguments)
+    remaining, sections = take_parameters(arguments, last_key_wins)
     try:
         rclpy.init(args=["liefusion", *remaining], signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:

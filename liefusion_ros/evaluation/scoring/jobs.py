@@ -10,7 +10,8 @@ from pathlib import Path
 from ...core import METHODS
 from ...core.checks import nearest_hint
 from ...core.kernels.codes import METHOD_CODES
-from ...formats.parameters import NODE_NAME, load_settings
+from ...formats.parameters import NODE_NAME
+from ...formats.robot_localization.loading import load_either_kind
 from ...formats.text import open_text
 from ...formats.trajectories.stated import check_layouts, layouts_for
 from ...formats.trajectories.table import is_text
@@ -89,7 +90,7 @@ def plan_jobs(
     found = [str(Path(truth).absolute()) if _is_file(truth) else truth for truth in truths]
     check_layouts(layouts, [*texts, *(Path(truth) for truth in found if _is_text(Path(truth)))])
     names = _labels(bags or [texts[0].parent if len(texts) > 1 else texts[0]])
-    loaded = [load_settings(config, node) for config in configs]
+    loaded = [load_either_kind(config, node) for config in configs]
     labels = _labels([config.absolute() for config in configs])
     if smooth and all(settings.mode != "track" for settings in loaded):
         raise ValueError("--smooth needs mode: track, because snapshot mode has no memory")

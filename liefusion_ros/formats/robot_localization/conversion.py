@@ -11,19 +11,12 @@ from typing import Any
 
 import yaml
 
-from ...fusion import Settings
 from ..parameters import NODE_NAME
-from .gnss import navsat_outputs, read_fixes_directly
+from .gnss import navsat_outputs
 from .leftovers import leftovers
 from .reading import Node, read_nodes
-from .sensors import (
-    Sources,
-    absolute_positions,
-    advice_on_turns,
-    count_motion_once,
-    sources_of,
-    start_at_zero,
-)
+from .sensors import absolute_positions, advice_on_turns
+from .translation import is_local, translate
 
 _ATTENTION = "Needs your attention:"
 _FOR_EVERY_FILTER = (
@@ -31,10 +24,7 @@ _FOR_EVERY_FILTER = (
         "The output is ~/odometry, in place of odometry/filtered. Remap it, and carry over the "
         "remappings of your launch file."
     ),
-    (
-        "A variance of zero means 'not measured' here. `liefusion inspect` shows which sources "
-        "of a bag need stddev for that reason."
-    ),
+    "Where a message reports a variance of zero, the source's default_stddev takes its place.",
 )
 
 
@@ -71,7 +61,7 @@ class Conversion:
 def convert(paths: Sequence[Path]) -> Conversion:
     nodes = read_nodes(paths)
     # The filter of the map frame comes first, and gets the name that every command assumes.
-    filters = sorted((node for node in nodes if node.is_filter), key=_is_local)
+    filters = sorted((node for node in nodes if node.is_filter), key=is_local)
     if not filters:
         raise ValueError(
             f"found no filter with an odom0, pose0, twist0 or imu0 in {', '.join(map(str, paths))}"
@@ -98,24 +88,8 @@ def convert(paths: Sequence[Path]) -> Conversion:
     return result
 
 
-def _frames(node: Node) -> tuple[str, str, str]:
-    """The world, the odometry frame and the base, with robot_localization's defaults."""
-    odom = node.text("odom_frame", "odom").lstrip("/")
-    world = node.text("world_frame", odom).lstrip("/")
-    if world not in (node.text("map_frame", "map").lstrip("/"), odom):
-        raise ValueError(f"{node.name}: world_frame must equal map_frame or odom_frame")
-    base = node.text("base_link_frame", "base_link").lstrip("/")
-    prefix = f"{node.text('tf_prefix').strip('/')}/" if node.values.get("tf_prefix") else ""
-    return prefix + world, prefix + odom, prefix + base
-
-
-def _is_local(node: Node) -> bool:
-    world, odom, _ = _frames(node)
-    return world == odom
-
-
 def _free_name(node: Node, result: Conversion) -> str:
-    name = f"{NODE_NAME}_odom" if _is_local(node) else f"{NODE_NAME}_map"
+    name = f"{NODE_NAME}_odom" if is_local(node) else f"{NODE_NAME}_map"
     names = (NODE_NAME, name, f"{name}_{len(result.nodes) + 1}")
     return next(name for name in names if name not in result.nodes)
 
@@ -129,73 +103,21 @@ def _navsat_beside(node: Node, navsats: Sequence[Node]) -> Node | None:
 
 
 def _convert_filter(node: Node, navsat: Node | None) -> tuple[dict[str, Any], list[str]]:
-    parameters, sources = _node_parameters(node), sources_of(node)
-    advice = []
-    fed = navsat_outputs(sources, navsat is not None)
-    if navsat and len(fed) == 1:
-        advice += read_fixes_directly(node, navsat, fed[0], sources, parameters)
-    elif fed:
+    translation = translate(node, navsat)
+    own, sources, advice = translation.own, translation.sources, translation.advice
+    if fed := navsat_outputs(sources, navsat is not None):
         advice.append(
             f"Keep navsat_transform for {', '.join(fed)}, and remap its odometry/filtered to this "
             "node's ~/odometry. To do without it, convert one navsat_transform's file together "
             "with this one, or set type: navsatfix and the receiver's topic."
         )
-    start_at_zero(sources)
-    count_motion_once(node, sources)
-    if not sources:
-        raise ValueError(f"{node.name}: no sensor's _config selects a pose or a velocity")
-    advice += _advice_on_frames(node, parameters, sources) + advice_on_turns(sources)
-    parameters |= {"sources": list(sources), **sources}
-    try:
-        notes = Settings.from_parameters(parameters).notes
-    except ValueError as error:
-        raise ValueError(f"{node.name} cannot be converted: {error}") from None
-    return parameters, [*advice, *notes]
-
-
-def _node_parameters(node: Node) -> dict[str, Any]:
-    world, odom, base = _frames(node)
-    parameters: dict[str, Any] = {
-        "mode": "track",
-        "rate": node.number("frequency", 30.0),
-        "world_frame": world,
-        "base_frame": base,
-        "publish_tf": node.flag("publish_tf", True),
-    }
-    is_correction = parameters["publish_tf"] and world != odom
-    if is_correction:
-        parameters["odom_frame"] = odom
-    if offset := node.number("transform_time_offset"):
-        if is_correction and offset > 0.0:
-            parameters["transform_tolerance"] = offset
-        else:
-            node.leave("transform_time_offset", "only map → odom can be dated, and only ahead")
-    if node.flag("smooth_lagged_data") and (history := abs(node.number("history_length"))):
-        parameters["max_age"] = history
-    if node.flag("disabled_at_startup"):
-        parameters["autostart"] = False
-    if "use_sim_time" in node.values:
-        parameters["use_sim_time"] = node.flag("use_sim_time")
-    return parameters
-
-
-def _advice_on_frames(node: Node, parameters: dict[str, Any], sources: Sources) -> list[str]:
-    placed = absolute_positions(sources)
-    if _is_local(node):
-        return [
+    if is_local(node):
+        advice += [
             f"{name} is fused as an absolute pose, as before. If it drifts, as wheel odometry "
             "does, give it role: relative."
-            for name in placed
-            if sources[name]["type"] == "odometry"
+            for name in absolute_positions(sources)
+            if sources[name].get("type") == "odometry"
         ]
-    if not placed:
-        # With an odom_frame, a filter that only dead-reckons would send odom → base.
-        parameters["publish_tf"] = False
-        parameters.pop("odom_frame", None)
-        parameters.pop("transform_tolerance", None)
-        for key in ("publish_tf", "transform_time_offset"):
-            node.leave(key, "map → odom needs an absolute source of position")
-        return ["No source gives an absolute position, so map → odom is not published."]
-    if "odom_frame" in parameters and "transform_tolerance" not in parameters:
-        return ["For Nav2, add transform_tolerance: 0.5."]
-    return []
+    elif "odom_frame" in own and "transform_tolerance" not in own:
+        advice.append("For Nav2, add transform_tolerance: 0.5.")
+    return translation.parameters, advice + advice_on_turns(sources)

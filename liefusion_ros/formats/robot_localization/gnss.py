@@ -14,7 +14,7 @@ _HEADING_KEYS = ("magnetic_declination_radians", "yaw_offset")
 
 def navsat_outputs(sources: Sources, has_navsat: bool) -> list[str]:
     """The sources that navsat_transform seems to feed. Only the launch file knows for sure."""
-    topics = {name: s["topic"] for name, s in sources.items() if s["type"] == "odometry"}
+    topics = {name: s["topic"] for name, s in sources.items() if s.get("type") == "odometry"}
     usual = [name for name, topic in topics.items() if topic.endswith(_USUAL_TOPIC)]
     if usual or not has_navsat:
         return usual
@@ -36,7 +36,9 @@ def read_fixes_directly(
     if not axes:
         del sources[name]
         return []
-    namespace = topic.removesuffix(_USUAL_TOPIC) if topic.endswith(_USUAL_TOPIC) else ""
+    # Only navsat_transform's own name for its output tells its namespace. Any other is a remapping.
+    is_usual = f"/{topic}".endswith(f"/{_USUAL_TOPIC}")
+    namespace = topic.removesuffix(_USUAL_TOPIC) if is_usual else ""
     sources[name] = {"topic": f"{namespace}gps/fix", "type": "navsatfix", "axes": axes}
 
     advice = [

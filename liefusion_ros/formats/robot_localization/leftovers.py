@@ -8,27 +8,28 @@ from collections import defaultdict
 from .reading import Node
 
 _OF_FILTER = {
-    "sensor_timeout": "every output is predicted to its stamp, however long a sensor is silent",
+    "sensor_timeout|predict_to_current_time|publish_acceleration|initial_state"
+    "|base_link_frame_output": "only ekf_node and ukf_node act on that",
     "transform_timeout": "a sample waits up to max_delay for its transform",
     "process_noise_covariance|dynamic_process_noise_covariance": (
         "uncertainty grows by each relative source's drift, and by acceleration"
     ),
-    "initial_state|initial_estimate_covariance": "the first samples set the pose, or /initialpose",
+    "initial_estimate_covariance": "the first samples set the covariance",
     ".*_threshold": "gate is one probability for all sources, and is on by default",
-    ".*_queue_size|.*_nodelay": "every subscription is 200 messages deep, and qos sets the rest",
-    ".*_pose_use_child_frame": "an odometry's pose is always that of its child_frame_id",
-    ".*gravitational_acceleration|publish_acceleration": "accelerations are not estimated",
-    "(use|stamped)_control|control_.*|(ac|de)celeration_(limits|gains)": (
-        "commands are not used to predict"
+    ".*_queue_size|.*_nodelay|qos_overrides.*": (
+        "every queue is 200 messages deep, and a source's qos sets the rest"
     ),
-    "alpha|kappa|beta|filter_type": "there is one filter, which has no sigma points",
+    ".*_remove_gravitational_acceleration": "that IMU's accelerations are not fused",
+    "gravitational_acceleration": "gravity is 9.80665 m/s², and a difference is taken as a bias",
+    "(use|stamped)_control|control_.*|(ac|de)celeration_(limits|gains)": (
+        "commands are not used to predict, and acceleration says how fast the velocity may change"
+    ),
+    "alpha|kappa|beta|filter_type": "there are no sigma points, and method chooses the update",
     "print_diagnostics|reset_on_time_jump": "always on",
     "debug|debug_out_file|silent_tf_failure": "see ~/status, or replay a bag",
-    "predict_to_current_time": "outputs follow the messages' stamps, and no clock is read",
-    "permit_corrected_publication": "an output is never sent again",
+    "permit_corrected_publication": "a late sample corrects the next output, and none is resent",
     "history_length": "it is not in use without smooth_lagged_data",
     "clear_params": "it belongs to roslaunch",
-    "base_link_frame_output": "the output is the pose of base_frame",
 }
 _OF_NAVSAT = {
     "frequency|delay|transform_timeout": "each fix is fused as it comes",
@@ -47,5 +48,5 @@ def leftovers(node: Node) -> list[str]:
             keys_by_reason[node.reasons[key]].append(key)
         elif key not in node.read:
             reasons = (reason for keys, reason in known.items() if re.fullmatch(keys, key))
-            keys_by_reason[next(reasons, "not known to this command")].append(key)
+            keys_by_reason[next(reasons, "not a known key")].append(key)
     return [f"{', '.join(keys)}: {reason}." for reason, keys in keys_by_reason.items()]

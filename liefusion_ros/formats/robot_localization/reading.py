@@ -37,7 +37,7 @@ class Node:
 
     @property
     def is_filter(self) -> bool:
-        return any(SENSOR.fullmatch(key) for key in self.values)
+        return any(SENSOR.fullmatch(k) and value is not None for k, value in self.values.items())
 
     @property
     def is_navsat(self) -> bool:
@@ -50,39 +50,47 @@ class Node:
             self.reasons[key] = f"{self.reasons[key]}; {reason}" if key in self.reasons else reason
 
     def text(self, key: str, default: str = "") -> str:
-        value = self._take(key, default)
+        value = self.take(key, default)
         if not isinstance(value, str) or not value.strip():
-            raise self._mistake(key, "a name")
+            raise self.mistake(key, "a name")
         return value.strip()
 
     def flag(self, key: str, default: bool = False) -> bool:
-        return self._flag(key, self._take(key, default))
+        return self._flag(key, self.take(key, default))
 
     def number(self, key: str, default: float = 0.0) -> float:
-        return self._number(key, self._take(key, default))
+        return self._number(key, self.take(key, default))
+
+    def numbers(self, key: str) -> list[float]:
+        items = self.take(key, [])
+        if not isinstance(items, list):
+            raise self.mistake(key, "a list of numbers")
+        return [self._number(key, item) for item in items]
 
     def config(self, key: str) -> list[bool]:
         """Flags for the pose, the velocity and the acceleration. Without the key, none is set."""
-        flags = self._take(key, [False] * _CONFIG_LENGTHS[0])
+        flags = self.take(key, [False] * _CONFIG_LENGTHS[0])
+        if isinstance(flags, list):
+            flags = flags[: _CONFIG_LENGTHS[0]]  # robot_localization never looks further.
         if not isinstance(flags, list) or len(flags) not in _CONFIG_LENGTHS:
-            raise self._mistake(key, "a list of 15 times true or false")
+            raise self.mistake(key, "a list of 15 times true or false")
         return [self._flag(key, flag) for flag in flags]
 
     def datum(self) -> list[float]:
         """Latitude, longitude and heading. In ROS 1, two frames may follow them."""
-        items = self._take("datum", [])
+        items = self.take("datum", [])
         if not isinstance(items, list) or len(items) not in (3, 5):
-            raise self._mistake("datum", "a latitude, a longitude and a heading")
+            raise self.mistake("datum", "a latitude, a longitude and a heading")
         return [self._number("datum", item) for item in items[:3]]
 
-    def _take(self, key: str, default: Any) -> Any:
+    def take(self, key: str, default: Any = None) -> Any:
         self.read.add(key)
         return self.values.get(key, default)
 
     def _flag(self, key: str, value: Any) -> bool:
         flag = _FLAGS.get(str(value).strip().lower())
         if flag is None:
-            raise self._mistake(key, "true or false")
+            raise self.mistake(key, "true or false")
         return flag
 
     def _number(self, key: str, value: Any) -> float:
@@ -91,14 +99,14 @@ class Node:
         except ValueError:
             number = math.nan
         if not math.isfinite(number):
-            raise self._mistake(key, "a number")
+            raise self.mistake(key, "a number")
         return number
 
-    def _mistake(self, key: str, wanted: str) -> ValueError:
+    def mistake(self, key: str, wanted: str) -> ValueError:
         return ValueError(f"{self.name}: {key} takes {wanted}; got {self.values.get(key)!r}")
 
 
-def read_nodes(paths: Sequence[Path]) -> list[Node]:
+def read_nodes(paths: Sequence[Path], last_key_wins: bool = False) -> list[Node]:
     """As in ROS, a later file overrides an earlier one, and `/**` speaks to every node."""
     found: dict[str, dict[str, Any]] = {}
     for path in paths:
@@ -107,7 +115,7 @@ def read_nodes(paths: Sequence[Path]) -> list[Node]:
         if len(text) > LARGEST_FILE:
             raise ValueError(f"{path} is over {LARGEST_FILE >> 20} MiB: is it a parameter file?")
         try:
-            document = parse_yaml(_without_repeats(without_title(text)))
+            document = parse_yaml(_without_repeats(without_title(text)), last_key_wins)
         except ValueError as error:
             raise ValueError(f"{path}: {error}") from None
         for name, values in _nodes(document, ""):

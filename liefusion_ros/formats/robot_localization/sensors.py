@@ -11,7 +11,7 @@ from .reading import SENSOR, Node
 Sources = dict[str, dict[str, Any]]
 
 _AXES = ("x", "y", "z", "roll", "pitch", "yaw")
-_PLANAR = ("x", "y", "yaw")
+_PLACING_TYPES = ("odometry", "pose", "pose_stamped", "transform", "navsatfix", "tf")
 # For each kind of sensor: our type for its pose, our type for its velocity, and its axes.
 _KINDS = {
     "odom": ("odometry", "odometry_twist", _AXES),
@@ -19,15 +19,21 @@ _KINDS = {
     "twist": ("", "twist", _AXES),
     "imu": ("imu", "gyro", _AXES[3:]),
 }
+# robot_localization takes a variance of zero for a tiny one. These are those of a fair sensor.
+_DEFAULT_STDDEV = {
+    **dict.fromkeys(("odometry", "pose"), (0.05, 0.05, 0.05, 0.02, 0.02, 0.02)),
+    **dict.fromkeys(("odometry_twist", "twist"), (0.02, 0.02, 0.02, 0.02, 0.02, 0.02)),
+    "imu": (0.0, 0.0, 0.0, 0.02, 0.02, 0.02),
+    "gyro": (0.0, 0.0, 0.0, 0.005, 0.005, 0.005),
+}
 
 
-def sources_of(node: Node) -> Sources:
+def sources_of(node: Node, base_frame: str) -> Sources:
     """A sensor that gives both a pose and a velocity becomes two sources on one topic."""
-    is_planar = node.flag("two_d_mode")
     sources: Sources = {}
     for kind in _KINDS:
-        for name in _sensors(node, kind):
-            sources |= _sources_of_sensor(node, name, kind, is_planar)
+        for name in sensor_names(node, kind):
+            sources |= _sources_of_sensor(node, name, kind, base_frame)
     for key in node.values:
         if (sensor := SENSOR.match(key)) and sensor[0] not in node.read:
             node.leave(key, f"robot_localization does not read {sensor[0]} either: it needs a "
@@ -39,9 +45,9 @@ def absolute_positions(sources: Sources) -> list[str]:
     return [
         name
         for name, source in sources.items()
-        if source["type"] in ("odometry", "pose", "navsatfix")
-        and "role" not in source
-        and {"x", "y"} & set(source["axes"])
+        if source.get("type", "pose") in _PLACING_TYPES
+        and source.get("role", "absolute") == "absolute"
+        and {"x", "y"} & set(source.get("axes", _AXES))
     ]
 
 
@@ -70,7 +76,7 @@ def count_motion_once(node: Node, sources: Sources) -> None:
 
 
 def advice_on_turns(sources: Sources) -> list[str]:
-    turning = {name: s["type"] for name, s in sources.items() if "yaw" in s["axes"]}
+    turning = {name: s.get("type") for name, s in sources.items() if "yaw" in s.get("axes", ())}
     return [
         f"If the robot steers by skidding, take yaw out of {name}.axes: the gyro measures turns."
         for name, kind in turning.items()
@@ -78,34 +84,41 @@ def advice_on_turns(sources: Sources) -> list[str]:
     ]
 
 
-def _sensors(node: Node, kind: str) -> Iterator[str]:
+def sensor_names(node: Node, kind: str) -> Iterator[str]:
     for number in count():
         if f"{kind}{number}" not in node.values:
             return
         yield f"{kind}{number}"
 
 
-def _sources_of_sensor(node: Node, name: str, kind: str, is_planar: bool) -> Sources:
+def _sources_of_sensor(node: Node, name: str, kind: str, base_frame: str) -> Sources:
+    """The flags name the sensor's own axes, as our `axes` do. `planar` applies after the mount."""
     pose_type, velocity_type, carried = _KINDS[kind]
     topic, flags = node.text(name), node.config(f"{name}_config")
 
-    def axes(six_flags: Sequence[bool]) -> list[str]:
-        wanted = (axis for axis, is_set in zip(_AXES, six_flags, strict=True) if is_set)
-        return [a for a in wanted if a in carried and (a in _PLANAR or not is_planar)]
+    def source(source_type: str, six_flags: Sequence[bool]) -> dict[str, Any]:
+        axes = [a for a, is_set in zip(_AXES, six_flags, strict=True) if is_set and a in carried]
+        if source_type == "imu" and node.flag("two_d_mode"):
+            # The yaw of an orientation is about the vertical, however the IMU is mounted.
+            axes = [axis for axis in axes if axis == "yaw"]
+        if not source_type or not axes:
+            return {}
+        stddev = list(_DEFAULT_STDDEV[source_type])
+        return {"topic": topic, "type": source_type, "axes": axes, "default_stddev": stddev}
 
     is_differential, is_relative = node.flag(f"{name}_differential"), node.flag(f"{name}_relative")
+    uses_child_frame = kind == "odom" and node.flag(f"{name}_pose_use_child_frame")
     sources: Sources = {}
-    if pose_type and (pose_axes := axes(flags[:6])):
-        sources[name] = {"topic": topic, "type": pose_type, "axes": pose_axes}
+    if pose := source(pose_type, flags[:6]):
+        sources[name] = pose
+        if kind == "odom" and not uses_child_frame:
+            pose["sensor_frame"] = base_frame
         if is_differential:
-            sources[name]["role"] = "relative"
+            pose["role"] = "relative"
         elif is_relative:
-            sources[name]["align"] = "first"
-    if velocity_type and (velocity_axes := axes(flags[6:12])):
-        suffix = {"odom": "_twist", "imu": "_gyro"}.get(kind, "")
-        sources[name + suffix] = {"topic": topic, "type": velocity_type, "axes": velocity_axes}
-    if kind == "imu" and any(flags[12:]):
-        node.leave(f"{name}_config", "its accelerations are not fused")
+            pose["align"] = "first"
+    if velocity := source(velocity_type, flags[6:12]):
+        sources[name + {"odom": "_twist", "imu": "_gyro"}.get(kind, "")] = velocity
     if not sources:
         node.leave(name, f"{name}_config selects nothing that is fused here")
     return sources
