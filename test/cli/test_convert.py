@@ -6,19 +6,12 @@ import yaml
 from scipy.spatial.transform import Rotation
 
 from bags import write_bag
+from filters import sensor
 from liefusion_ros.cli.main import main
 from liefusion_ros.formats import load_settings
 from liefusion_ros.formats.messages import MESSAGE_TYPES
 from liefusion_ros.simulation import Scenario, Simulator
 from liefusion_ros.simulation.messages import Messages
-
-STATE = "x y z roll pitch yaw vx vy vz vroll vpitch vyaw ax ay az"
-
-
-def sensor(name, topic, fused, **options):
-    config = [variable in fused.split() for variable in STATE.split()]
-    return {name: topic, f"{name}_config": config} | {f"{name}_{k}": v for k, v in options.items()}
-
 
 WHEELS = sensor("odom0", "wheels", "vx vy vyaw", queue_size=5)
 IMU = sensor("imu0", "imu", "roll pitch yaw vroll vpitch vyaw ax")
@@ -125,7 +118,14 @@ def test_every_key_without_a_counterpart_is_listed(convert, capsys, tmp_path):
     [
         (
             {"two_d_mode": True, **sensor("pose0", "p", "x y z roll yaw")},
-            {"pose0": ("pose", "absolute", "none", "x y yaw")},
+            {"pose0": ("pose", "absolute", "none", "x y z roll yaw")},
+        ),
+        (
+            {"two_d_mode": True, **IMU},
+            {
+                "imu0": ("imu", "absolute", "none", "yaw"),
+                "imu0_gyro": ("gyro", "relative", "none", "roll pitch yaw"),
+            },
         ),
         (
             sensor("odom0", "o", "x y yaw vyaw", differential=True),
@@ -153,11 +153,20 @@ def test_every_key_without_a_counterpart_is_listed(convert, capsys, tmp_path):
             },
         ),
     ],
-    ids=["planar", "differential", "from zero", "aligned", "no navsat"],
+    ids=["planar", "planar imu", "differential", "from zero", "aligned", "no navsat"],
 )
 def test_a_flat_ros1_file_gives_these_sources(convert, values, expected):
     assert convert(values) == 0
     assert described(load_settings("out.yaml")) == expected
+
+
+@pytest.mark.parametrize(
+    ("output", "fixes"),
+    [("_odometry/gps", "gps/fix"), ("odometry/gps", "gps/fix"), ("/a/odometry/gps", "/a/gps/fix")],
+)
+def test_the_receivers_topic_is_navsat_transforms_own(convert, output, fixes):
+    assert convert(TWO_FILTERS | {"global": TWO_FILTERS["global"] | {"odom1": output}}) == 0
+    assert {s.name: s.topic for s in load_settings("out.yaml").sources}["odom1"] == fixes
 
 
 def test_a_map_filter_without_a_position_does_not_take_the_odometrys_transform(convert):

@@ -42,14 +42,19 @@ class Robot:
     def __init__(self, probe):
         self.probe, self.now_ns = probe, 100 * 10**9
         self.heard = probe.listen("odometry/filtered", Odometry)
-        self._wheels, self._clock = probe.publisher("wheels", Odometry), probe.publisher("clock", Clock)
+        self._wheels, self._clock = (
+            probe.publisher("wheels", Odometry),
+            probe.publisher("clock", Clock),
+        )
 
     def go(self, seconds, speed=None):
         for index in range(round(seconds * 1e9 / STEP_NS)):
             self.now_ns += STEP_NS
             self._clock.publish(Clock(clock=wheels(self.now_ns, 0).header.stamp))
             if speed is not None:
-                self._wheels.publish(wheels(self.now_ns, speed(index) if callable(speed) else speed))
+                self._wheels.publish(
+                    wheels(self.now_ns, speed(index) if callable(speed) else speed)
+                )
             self.probe.spin(0.006)
         self.probe.spin(0.2)
         return xyz(self.heard[-1].pose.pose.position)[:2] if self.heard else None
@@ -110,7 +115,9 @@ def test_outputs_start_with_the_first_message_and_follow_simulated_time(tmp_path
         assert [stamp_of(m.transforms[0]) - 300_000_000 for m in transforms] == stamps
 
         probe.wait(lambda: diagnostics)
-        assert any(s.name.endswith("odometry/filtered topic status") for s in diagnostics[-1].status)
+        assert any(
+            s.name.endswith("odometry/filtered topic status") for s in diagnostics[-1].status
+        )
         change = Parameter("method", value="ptc").to_parameter_msg()
         get = caller(probe, GetParameters, "ukf_filter_node/get_parameters")
         frequency, method = get(names=["frequency", "method"]).values

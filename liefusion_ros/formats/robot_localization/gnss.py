@@ -81,8 +81,8 @@ def _correct_compasses(navsat: Node, sources: Sources) -> list[str]:
     if not compasses:
         navsat.reasons |= dict.fromkeys(_HEADING_KEYS, "no IMU's absolute yaw is fused")
         advice = (
-            "No compass is fused, so the heading and the transform come only after a short drive. "
-            f"To have them at once, add yaw to an imu source's axes, with origin: {origin}."
+            "No compass is fused, so the heading is only a guess until after a short drive. "
+            f"To have it at once, add yaw to an imu source's axes, with origin: {origin}."
         )
         return [advice]
     if correction:

@@ -22,8 +22,6 @@ def predict_with_an_imu(node: Node, sources: Sources) -> None:
 
 def _obstacle(node: Node, name: str, flags: list[bool], sources: Sources) -> str:
     has_gravity = f"{name}_remove_gravitational_acceleration"
-    if node.flag("two_d_mode"):
-        return "two_d_mode has no tilt with which to tell them from gravity"
     if not all(flags[9:]):
         return "that takes all three of them and all three rates"
     if not node.flag(has_gravity):

@@ -13,6 +13,7 @@ from .inertial import predict_with_an_imu
 from .reading import Node
 from .sensors import Sources, absolute_positions, count_motion_once, sources_of, start_at_zero
 
+_LONGEST_HISTORY = 60.0  # seconds, the limit of max_age
 _WITH_THEIR_MEANING = ("world_frame", "odom_frame", "publish_tf")
 """Keys that both packages have."""
 
@@ -95,7 +96,7 @@ def _node_parameters(node: Node) -> dict[str, Any]:
         else:
             node.leave("transform_time_offset", "only ekf_node and ukf_node date this transform")
     if node.flag("smooth_lagged_data") and (history := abs(node.number("history_length"))):
-        parameters["max_age"] = min(history, declarations(Settings)["max_age"].limits[1])
+        parameters["max_age"] = min(history, _LONGEST_HISTORY)
     if node.flag("disabled_at_startup"):
         parameters["autostart"] = False
     if "use_sim_time" in node.values:
