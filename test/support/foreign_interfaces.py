@@ -51,6 +51,8 @@ foreach(package {dependencies})
   find_package(${{package}} REQUIRED)
 endforeach()
 include("{root}/build_support/relocate_wheels.cmake")
+# Python needs none of the C++ types, which take most of the time.
+list(FILTER AMENT_EXTENSIONS_rosidl_generate_idl_interfaces EXCLUDE REGEX "_cpp:")
 rosidl_generate_interfaces({name} {files} DEPENDENCIES {dependencies})
 ament_package()
 """
