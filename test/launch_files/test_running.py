@@ -230,3 +230,22 @@ def test_a_bad_argument_is_named_and_starts_nothing(ros2_launch, launch_file, ar
     assert complaint in output
     assert "process started" not in output
     assert "Traceback" not in output
+
+
+@pytest.mark.parametrize(
+    ("arguments", "names"),
+    [
+        ([], ["/liefusion", "/liefusion_odom"]),
+        (["node_name:=liefusion_odom", "namespace:=r1"], ["/r1/liefusion_odom"]),
+    ],
+)
+def test_fusion_starts_the_nodes_of_a_converted_file(
+    launched, observer, tmp_path, arguments, names
+):
+    params_file = tmp_path / "two_nodes.yaml"
+    sections = ("liefusion", "liefusion_odom", "/elsewhere/liefusion_map", "liefusion_simulator")
+    params_file.write_text("".join(TWO_POSES.replace("liefusion", name) for name in sections))
+    arguments = [f"params_file:={params_file}", "method:=pt", *arguments]
+    with launched("fusion.launch.py", *arguments, nodes=len(names)):
+        for name in names:
+            observer.wait_for_method(name, "pt")
