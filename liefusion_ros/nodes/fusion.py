@@ -20,6 +20,7 @@ from ..formats.topics import INITIAL_POSE_TOPIC
 from ..fusion import Engine, Settings, SourceSettings
 from ..fusion.backends import PLAIN
 from .bond import Bond
+from .geographic import serve_geography
 from .lifecycle import refuse_impossible_transitions
 from .monitor import Monitor
 from .moving_transforms import MovingTransforms
@@ -56,6 +57,7 @@ class FusionNode(LifecycleNode):
         refuse_impossible_transitions(self)
         self.add_on_set_parameters_callback(self._on_set_parameters)
         self.create_service(Trigger, "~/reset", self._on_reset)
+        serve_geography(self, self.engine, self._monitor.warn, self._inputs.read_latched_again)
         # A steady clock, because the status matters most when simulated time stands still.
         self.create_timer(
             _STATUS_PERIOD, self._on_timer, clock=Clock(clock_type=ClockType.STEADY_TIME)

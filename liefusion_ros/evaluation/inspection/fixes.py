@@ -22,6 +22,8 @@ _LONG_WAIT_NS = 2 * 10**9
 # fmt: off
 _FINDINGS = {
     "no_fix": "no fix (a negative status) in {}; they are dropped",
+    "unknown_status": "an unknown status (−2) in {}; they are dropped, unless the source has "
+                      "`accept_unknown_status: true`",
     "not_finite": "NaN or infinity for the position or its variance in {}; they are dropped",
     "bad_fix": "a position out of range, or at exactly 0°, 0°, in {}; they are dropped",
     "no_altitude": "a NaN altitude in {}; only east and north are used",

@@ -102,8 +102,8 @@ class SampleBuffers:
         return 2 * (stamp_ns - self._doubts[source.index][1]) >= source.timeout_ns
 
     def _position_of(self, source: Source, fix: Array) -> Array:
-        has_stddev = bool(source.settings.stddev)
-        values = self.geodesy.to_pose(fix, has_stddev) if len(fix) == FIX else "malformed"
+        has_stddev, accepts = bool(source.settings.stddev), source.settings.accept_unknown_status
+        values = self.geodesy.to_pose(fix, has_stddev, accepts) if len(fix) == FIX else "malformed"
         if isinstance(values, str):
             source.drop(values)
             return _UNUSABLE

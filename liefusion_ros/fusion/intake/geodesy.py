@@ -24,8 +24,9 @@ ASSUMED_VERTICAL_STDDEV = 10.0
 
 # Metres. No receiver on a robot is this far from the ellipsoid, and the fix might become the datum.
 _MAX_ALTITUDE = 1e6
+_MAX_COORDINATE = 2e7  # metres, more than the Earth's diameter
 # The constants of sensor_msgs/NavSatStatus and NavSatFix.
-_STATUS_FIX, _COVARIANCE_UNKNOWN, _COVARIANCE_KNOWN = 0, 0, 3
+_STATUS_UNKNOWN, _STATUS_FIX, _COVARIANCE_UNKNOWN, _COVARIANCE_KNOWN = -2, 0, 0, 3
 # Where the position's 3×3 covariance lies in a pose with its 6×6 one.
 _POSITION_BLOCK = [7 + 6 * row + column for row in range(3) for column in range(3)]
 _POSITION_FIELDS = np.array([0, 1, 2, *_POSITION_BLOCK])
@@ -65,20 +66,26 @@ class Geodesy:
         if self._given:
             self._set_datum(*self._given)
 
-    def to_pose(self, values: NDArray[np.float64], has_stddev: bool) -> NDArray[np.float64] | str:
+    def to_pose(
+        self, values: NDArray[np.float64], has_stddev: bool, accept_unknown_status: bool = False
+    ) -> NDArray[np.float64] | str:
         """A fix as a pose without a rotation, or the reason to drop it.
 
         With `has_stddev` the caller replaces the covariance, so a missing one is not reported.
         """
         status, latitude, longitude, altitude, *covariance, covariance_type = values.tolist()
-        if status < _STATUS_FIX:
+        is_on_earth = abs(latitude) <= 90 and abs(longitude) <= 180
+        has_position = is_on_earth and not latitude == longitude == 0
+        if status == _STATUS_UNKNOWN and has_position:
+            if not accept_unknown_status:
+                return "unknown_status"
+        elif status < _STATUS_FIX:
             return "no_fix"
         if not (isfinite(latitude) and isfinite(longitude)) or isinf(altitude):
             return "not_finite"
         if not has_stddev and inf in (covariance[0], covariance[4]):
             return "not_finite"
-        is_on_earth = abs(latitude) <= 90 and abs(longitude) <= 180
-        if not is_on_earth or latitude == longitude == 0 or abs(altitude) > _MAX_ALTITUDE:
+        if not has_position or abs(altitude) > _MAX_ALTITUDE:
             return "bad_fix"
 
         has_altitude = not isnan(altitude)
@@ -112,6 +119,25 @@ class Geodesy:
             (_STATUS_FIX, latitude, longitude, altitude, *covariance, _COVARIANCE_KNOWN)
         )
 
+    def to_point(self, latitude: float, longitude: float, altitude: float) -> tuple[float, ...]:
+        """East, north and up of a place. A NaN altitude is that of the last fix, or the datum's."""
+        check_place(latitude, longitude, altitude)
+        self._require_datum()
+        height = self._last_altitude if isnan(altitude) else altitude
+        return tuple(self._to_local.transform(longitude, latitude, height))
+
+    def to_place(self, east: float, north: float, up: float) -> tuple[float, ...]:
+        """The latitude, longitude and altitude of a point."""
+        if not all(abs(part) <= _MAX_COORDINATE for part in (east, north, up)):
+            raise ValueError(f"the point must be near the Earth; got {east:g}, {north:g}, {up:g}")
+        self._require_datum()
+        longitude, latitude, height = self._to_local.transform(east, north, up, direction="INVERSE")
+        return latitude, longitude, height
+
+    def _require_datum(self) -> None:
+        if self.datum is None:
+            raise ValueError("the map has no origin yet: wait for the first fix, or set datum")
+
     def _set_datum(self, latitude: float, longitude: float, altitude: float) -> None:
         # The import takes a tenth of a second, which only robots with GNSS should pay.
         from pyproj import Transformer
@@ -122,6 +148,16 @@ class Geodesy:
             "+proj=pipeline +step +proj=cart +ellps=WGS84 +step +proj=topocentric +ellps=WGS84 "
             f"+lat_0={latitude:.15f} +lon_0={longitude:.15f} +h_0={self._last_altitude:.12f}"
         )
+
+
+def check_place(latitude: float, longitude: float, altitude: float) -> None:
+    """Raise a ValueError unless this is on the Earth. The altitude may be NaN, for unknown."""
+    if not abs(latitude) <= 90:
+        raise ValueError(f"the latitude must be within ±90 degrees; got {latitude:g}")
+    if not abs(longitude) <= 360:
+        raise ValueError(f"the longitude must be within ±360 degrees; got {longitude:g}")
+    if abs(altitude) > _MAX_ALTITUDE:
+        raise ValueError(f"the altitude must be within ±1000 km; got {altitude:g} m")
 
 
 def _complete(covariance: list[float], is_type_unknown: bool, has_altitude: bool) -> bool:

@@ -30,6 +30,8 @@ DROP_REASONS = {
     "zero_stamp": "its stamp is zero: the publisher must fill in header.stamp",
     "stamp_jump": "its stamp is far from the others",
     "no_fix": "the receiver has no fix",
+    "unknown_status": "its status is unknown (−2), as when a driver does not fill it in: "
+    "give the source `accept_unknown_status: true`",
     "bad_fix": "its latitude or longitude is out of range, or both are exactly zero",
     "too_late": "it is too late to count at its own stamp: raise max_age or buffer_length",
     "no_transform": "TF does not place it",

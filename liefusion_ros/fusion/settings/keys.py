@@ -145,6 +145,9 @@ class SourceSettings:
     skip_identity: bool = setting(
         "bool", False, "Drop messages whose pose is exactly the identity: placeholders of an "
         "estimator that has not started.")
+    accept_unknown_status: bool = setting(
+        "bool", False, "For a navsatfix: use fixes whose status is unknown (−2), as it is from a "
+        "driver that does not fill it in.")
     qos: str = setting(
         "text", "best_effort", "The subscription's QoS. best_effort hears every publisher; "
         "transient_local also gets a latched message.",

@@ -48,7 +48,8 @@ def test_the_first_usable_fix_is_the_datum_until_it_is_cleared():
     ("values", "reason"),
     [
         (fix(status=-1, latitude=np.nan), "no_fix"),
-        (fix(status=-2), "no_fix"),
+        (fix(status=-2), "unknown_status"),
+        (fix(0, 0, status=-2), "no_fix"),
         (fix(longitude=np.nan), "not_finite"),
         (fix(altitude=np.inf), "not_finite"),
         (fix(covariance=np.diag([np.inf] * 3)), "not_finite"),
@@ -105,3 +106,40 @@ def test_there_is_no_fix_while_the_position_is_unmeasured():
     pose = geodesy.to_pose(fix(), False)
     pose[14] = 1e6
     assert geodesy.to_fix(pose) is None
+
+
+def test_an_unknown_status_can_be_accepted_but_no_fix_cannot():
+    geodesy = Geodesy(DATUM)
+    assert_array_equal(geodesy.to_pose(fix(status=-2), False, True), geodesy.to_pose(fix(), False))
+    assert geodesy.to_pose(fix(status=-1), False, True) == "no_fix"
+    assert geodesy.to_pose(fix(0, 0, status=-2), False, True) == "no_fix"
+
+
+@pytest.mark.parametrize("datum", [DATUM, (-16.8, 179.99, 0), (-16.8, 190.0, 0), (89.9, 0, 3)])
+def test_places_and_points_agree_with_pymap3d(datum):
+    geodesy = Geodesy(datum)
+    for point in np.random.default_rng(1).normal(size=(20, 3)) * (2e4, 2e4, 300):
+        assert_allclose(geodesy.to_point(*pymap3d.enu2geodetic(*point, *datum)), point, atol=1e-4)
+        assert_allclose(pymap3d.geodetic2enu(*geodesy.to_place(*point), *datum), point, atol=1e-4)
+
+
+def test_a_place_without_an_altitude_is_as_high_as_the_last_fix():
+    geodesy = Geodesy(DATUM)
+    position = geodesy.to_pose(fix(altitude=1500), False)[:3]
+    assert_allclose(geodesy.to_point(42.31, -71.09, np.nan), position, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("datum", "conversion", "values", "cause"),
+    [
+        ((), "to_point", DATUM, "no origin yet"),
+        ((), "to_place", (0, 0, 0), "no origin yet"),
+        (DATUM, "to_point", (151.2, -33.9, 0), "latitude"),
+        (DATUM, "to_point", (0, np.nan, 0), "longitude"),
+        (DATUM, "to_point", (0, 0, np.inf), "altitude"),
+        (DATUM, "to_place", (0, np.nan, 0), "near the Earth"),
+    ],
+)
+def test_a_conversion_that_cannot_be_made_names_the_cause(datum, conversion, values, cause):
+    with pytest.raises(ValueError, match=cause):
+        getattr(Geodesy(datum), conversion)(*values)
