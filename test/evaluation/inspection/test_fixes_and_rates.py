@@ -49,6 +49,7 @@ def test_a_sound_fix_is_only_described(report):
         (slice(30), 0, -1, ["first fix, 3.0 s in,"], "xyz"),
         (slice(70, None), 0, -1, ["no fix in the last 3.0 s"], "xyz"),
         (EVERY, 0, -1, ["no fix (a negative status) in every"], ""),
+        (EVERY, 0, -2, ["`accept_unknown_status: true`"], ""),
         (EVERY, 3, np.nan, ["NaN altitude in every"], "xy"),
         (EVERY, slice(4, 14), 0, ["unknown covariance in every"], "xyz"),
         (5, [1, 2], 0, ["exactly 0°, 0°, in 1 of 100"], "xyz"),
