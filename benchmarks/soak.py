@@ -178,7 +178,8 @@ def soak_transforms(mode: str, minutes: float) -> bool:
     print(f"{len(squares)} transforms in {len(drives)} drives, with {jumps} jumps named")
     print(f"largest error: {metres:.2f} m and {np.degrees(radians):.1f}°")
     print(
-        f"NEES: mean {squares.mean():.1f}, largest {squares.max():.1f}; {beyond} over {bound:.1f}"
+        f"NEES: mean {squares.mean() / 6:.2g}, largest {squares.max() / 6:.1f}; "
+        f"{beyond} over {bound / 6:.1f}"
     )
     return not beyond
 

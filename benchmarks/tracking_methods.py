@@ -81,14 +81,14 @@ def run(case: Case, seed: int, gate: float) -> Array:
 
 
 def score(truth: Array, values: Array) -> Array:
-    """The mean squares of the position's and the heading's error, and the mean NEES."""
+    """The mean squares of the position's and the heading's error, and the mean NEES an axis."""
     poses = matrices_from_values(values[:, :7])
     turns = SO3.log(truth[:, :3, :3] @ SO3.inverse(poses[:, :3, :3]))
     errors = np.column_stack([truth[:, :2, 3] - poses[:, :2, 3], turns[:, 2]])
     informations = np.linalg.inv(values[:, 7:].reshape(-1, 6, 6)[:, PLANE][:, :, PLANE])
     nees = np.einsum("ni,nij,nj->n", errors, informations, errors)
     x, y, yaw = np.mean(errors**2, axis=0)
-    return np.array([x + y, yaw, nees.mean()])
+    return np.array([x + y, yaw, nees.mean() / 3])
 
 
 def main() -> None:

@@ -18,7 +18,7 @@ from ..formats.messages import MalformedMessage, decoder, transforms_decoder
 from ..formats.parameters import NODE_NAME, Section
 from ..formats.topics import INITIAL_POSE_TOPIC
 from ..fusion import Engine, Sample, Settings, SourceSettings, Transform
-from ..fusion.backends import PLAIN
+from ..fusion.backends import PLAIN, EngineKernels
 from .bond import Bond
 from .geographic import serve_geography
 from .lifecycle import refuse_impossible_transitions
@@ -27,6 +27,7 @@ from .moving_transforms import MovingTransforms
 from .outputs import Outputs, Publishing
 from .pacing import WallClockPacer
 from .parameters import declare_settings
+from .shedding import Shedder
 from .silence import Silence
 from .subscriptions import Subscriptions
 from .topics import QOS, check_topic, message_class
@@ -57,6 +58,7 @@ class FusionNode(LifecycleNode):
             check_topic(f"{source.name}.topic", source.topic)
         self._monitor = Monitor(self, self.SUMMARIES)
         self.engine = Engine(settings, self._monitor.warn, PLAIN, WallClockPacer())
+        self._shedder = Shedder(self.engine, self._monitor.warn)
         self._outputs = self._open_outputs()
         if settings.mode == "track" and settings.publish_in_silence:
             self._silence = self._watch_silence()
@@ -79,7 +81,7 @@ class FusionNode(LifecycleNode):
         else:
             self._bond = Bond(self)
         self._warmup = Warmup(
-            settings.group, settings.mode, self.engine.use_kernels, self.get_logger().info
+            settings.group, settings.mode, self._use_kernels, self.get_logger().info
         )
 
     def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
@@ -122,6 +124,11 @@ class FusionNode(LifecycleNode):
             self._bond.dissolve()
         super().destroy_node()
 
+    def _use_kernels(self, kernels: EngineKernels) -> None:
+        self.engine.use_kernels(kernels)
+        if kernels is not PLAIN:
+            self._shedder.retire()
+
     def _declare(self, sections: Sequence[Section]) -> Settings:
         return declare_settings(self, Settings.from_parameters, sections)
 
@@ -162,7 +169,7 @@ class FusionNode(LifecycleNode):
 
     def _receiver(self, sources: Sequence[SourceSettings]) -> Callable[[bytes], None]:
         decoders = [(source.name, decoder(source.type)) for source in sources]
-        push, publish = self.engine.push, self._outputs.publish
+        shedder, publish = self._shedder, self._outputs.publish
         sends_tf = self.engine.settings.publish_tf
 
         def on_bytes(data: bytes) -> None:
@@ -172,7 +179,7 @@ class FusionNode(LifecycleNode):
                 except MalformedMessage as error:
                     self.engine.push_malformed(name, str(error))
                     continue
-                if (estimates := push(name, sample)) or sends_tf:
+                if (estimates := shedder.push(name, sample)) or sends_tf:
                     publish(estimates)
 
         return on_bytes

@@ -17,6 +17,7 @@ from ..fusion import Engine, Estimate, Sample
 from ..fusion.settings import RATE_TYPES
 
 _WINDOW = 0.25  # seconds over which the load is measured
+_LOADING_TIME = 0.5  # seconds in which kernels that are already built take over
 _BUSY, _IDLE = 0.6, 0.2  # the shares of the time in the engine at which the period changes
 _SHORTEST_NS, _LONGEST_NS = 4_000_000, 128_000_000
 
@@ -38,9 +39,11 @@ class Shedder:
         self._engine, self._warn = engine, warn
         self._types = {source.name: source.type for source in engine.settings.sources}
         self._skipped: dict[str, _Skipped] = {}
-        self._since, self._busy = perf_counter(), 0.0
+        self._since, self._busy = perf_counter() + _LOADING_TIME, 0.0
         self.period_ns = 0
         self.push: Callable[[str, Sample], Sequence[Estimate]] = self._timed
+        if engine.settings.mode != "track":
+            self.retire()  # A snapshot's cost is in its epochs, which the pacer skips.
 
     def retire(self) -> None:
         """The compiled kernels need no help."""
@@ -50,7 +53,7 @@ class Shedder:
         began = perf_counter()
         estimates = self.thinned(name, sample)
         now = perf_counter()
-        self._busy += now - began
+        self._busy += (now - began) * (began > self._since)
         if now - self._since > _WINDOW:
             self.adapt(self._busy / (now - self._since))
             self._since, self._busy = now, 0.0

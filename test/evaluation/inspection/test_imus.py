@@ -92,9 +92,8 @@ def test_so_is_a_twist_whose_header_names_the_world(reports):
     assert "its frame is the world's, 'map': set `velocity_frame: world`" in text
 
 
-def test_calibrate_names_a_u_blox_twist_and_reads_no_imu_as_a_twist(tmp_path):
+def test_calibrate_uses_a_u_blox_twist_and_a_raw_imu(tmp_path):
     with open_recording([write_flight(tmp_path / "bag")]) as recording:
         result = calibrate(recording, exclude=["/truth"])
-    (text,) = [problem for problem in result.problems if problem.startswith("/vel")]
-    assert "`velocity_frame: world`" in text
-    assert {source.type for source in result.settings().sources} <= {"navsatfix", "gyro"}
+    found = {source.topic: source for source in result.settings().sources}
+    assert (found["/vel"].velocity_frame, found["/imu"].type) == ("world", "inertial")
