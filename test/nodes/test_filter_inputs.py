@@ -163,7 +163,7 @@ def test_an_imus_rates_add_up_to_a_turn(bench, angles):
     assert angle_from(output, angles) < 0.1
     axis = 21 + 7 * np.abs(angles).argmax()
     assert output.twist.covariance[axis] < 0.02
-    assert output.pose.covariance[axis] < 0.1
+    assert output.pose.covariance[axis] >= 1e6, "the absolute orientation has not been heard"
 
 
 @pytest.mark.parametrize("topic", ["attitude", "rates"])
