@@ -146,10 +146,7 @@ def test_a_velocity_is_in_the_base_however_that_is_turned(bench, topic):
     assert position(output) == pytest.approx([0, -15, 0], abs=1)
 
 
-STEEP = pytest.mark.xfail(reason="placing a first tilt turns the heading that was just placed")
-
-
-@pytest.mark.parametrize("tilt", [0.3, pytest.param(QUARTER / 2, marks=STEEP)])
+@pytest.mark.parametrize("tilt", [0.3, QUARTER / 2])
 def test_an_imu_sets_the_orientation(bench, tilt):
     angles = (tilt, -tilt, QUARTER)
     output = bench.send("attitude", [imu(angles)] * 50)

@@ -1,6 +1,7 @@
 """Every setting, declared once: the checks, the ROS descriptors and the manual come from here."""
 
-from .keys import (
+from .keys import Settings
+from .source_keys import (
     COVARIANCE_FRAMES,
     ORIENTATION_TYPES,
     POSE_TYPES,
@@ -8,7 +9,6 @@ from .keys import (
     SOURCE_TYPES,
     TWIST_TYPES,
     TYPES_WITHOUT_COVARIANCE,
-    Settings,
     SourceSettings,
     carried_axes,
 )

@@ -27,6 +27,7 @@ from ...kernels.axes import (
     ROTATION,
     TILT,
     YAW,
+    euler_angles,
     from_euler_angles,
     heading_between,
 )
@@ -65,6 +66,10 @@ def place(track: Track, h: int, index: int, number: int, sample: Measurement, ax
         # Gravity has given the tilt, whose error is tied to those of the biases.
         turn = from_euler_angles((0.0, 0.0, heading_between(wanted.rotation, pose.rotation)))
         wanted = Pose(multiply(turn, pose.rotation), wanted.position)
+    if axes & ROTATION == TILT and hypothesis["known"] & YAW:
+        # The shortest way to a steep tilt would turn the heading too.
+        (roll, pitch, _), (_, _, yaw) = euler_angles(wanted.rotation), euler_angles(pose.rotation)
+        wanted = Pose(from_euler_angles((roll, pitch, yaw)), wanted.position)
     pose = Pose(wanted.rotation, wanted.position if axes & POSITION else pose.position)
     put(
         track, h, pose, axes, _vague(track, h, index, number, 0), _vague(track, h, index, number, 1)
