@@ -6,8 +6,8 @@ With --inertial, the same is done for the inertial source's defaults on the runs
 
 The candidates are the present constants, and random ones within a factor of about two of them.
 The *fitted* figure is that of the best candidate on all drives. For the *left-out* one, each data
-set is scored with the candidate that is best on all the others. The model's form, and the centre of
-the search, were chosen with every drive in view, so even the left-out figure is optimistic.
+set is scored with the random candidate that is best on all the others. The model's form, and the centre
+of the search, were chosen with every drive in view, so even the left-out figure is optimistic.
 """
 
 import argparse
@@ -69,7 +69,9 @@ def tune_inertial(folder: Path, count: int) -> None:
     rows = inertial.BASELINES.values()
     ratios = np.array(errors) / [[float(row["textbook"]), float(row["outage"])] for row in rows]
     data_sets = np.array([name.partition("_")[0] for name in inertial.BASELINES])
-    chosen = [np.log(ratios[:, data_sets != own]).sum(axis=(1, 2)).argmin() for own in data_sets]
+    chosen = [
+        1 + np.log(ratios[1:, data_sets != own]).sum(axis=(1, 2)).argmin() for own in data_sets
+    ]
     for label, figures in (
         ("Present", ratios[0]),
         ("Left out", ratios[chosen, range(len(chosen))]),
@@ -96,7 +98,7 @@ def main() -> None:
 
     data_sets = np.array([row["data_set"] for row in BASELINES.values()])
     best = np.log(errors).sum(axis=1).argmin()
-    chosen = [np.log(errors[:, data_sets != own]).sum(axis=1).argmin() for own in data_sets]
+    chosen = [1 + np.log(errors[1:, data_sets != own]).sum(axis=1).argmin() for own in data_sets]
     columns = {
         "Present": errors[0],
         "Fitted": errors[best],
