@@ -21,7 +21,7 @@ BUILD_INPUTS := CMakeLists.txt package.xml pyproject.toml setup.py \
 # An editable install follows the Python sources, but holds copies of these.
 SHARED_FILES := $(addprefix $(SHARE)/,$(wildcard config/*.* launch/*.py))
 
-.PHONY: demo test lint bench routes docs setup setup-dev
+.PHONY: demo test sweep lint bench routes docs setup setup-dev
 .NOTPARALLEL:
 
 demo: setup
@@ -29,6 +29,9 @@ demo: setup
 
 test: lint
 	$(BIN)/pytest --numprocesses 2 --dist worksteal
+
+sweep: setup-dev
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m sweep
 
 lint: setup-dev
 	$(BIN)/ruff check .

@@ -6,8 +6,8 @@ With --inertial, the same is done for the inertial source's defaults on the runs
 
 The candidates are the present constants, and random ones within a factor of about two of them.
 The *fitted* figure is that of the best candidate on all drives. For the *left-out* one, each data
-set is scored with the random candidate that is best on all the others. The model's form, and the centre
-of the search, were chosen with every drive in view, so even the left-out figure is optimistic.
+set is scored with the random candidate that is best on all the others. The model's form, and the
+centre of the search, were chosen with every drive in view, so even that figure is optimistic.
 """
 
 import argparse

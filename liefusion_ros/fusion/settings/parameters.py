@@ -20,6 +20,11 @@ _ALSO_SOURCE_NAMES = (
     "transform_tolerance",
     "motion",
     "heading",
+    "planar",
+    "wait_for_pose",
+    "publish_in_silence",
+    "rest_time",
+    "gravity",
 )
 """Keys that version 0.1.0 did not have, so a file of that version may call a source so."""
 

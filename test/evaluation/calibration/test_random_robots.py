@@ -10,7 +10,9 @@ from liefusion_ros.simulation.readings import placement
 from random_robots import SECONDS, SEEDS, START_NS, Outcome, measured, outcome, random_robot
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize(
+    "seed", [*SEEDS[:12], *(pytest.param(seed, marks=pytest.mark.sweep) for seed in SEEDS[12:])]
+)
 def test_no_file_is_wrong_without_a_warning(seed):
     result = outcome(seed)
     assert result.problems or not result.is_wrong, str(result)
