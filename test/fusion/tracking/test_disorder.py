@@ -54,7 +54,9 @@ def nonsense(rng, sources, count):
             )
 
 
-@pytest.mark.parametrize("seed", range(120))
+@pytest.mark.parametrize(
+    "seed", [*range(80), *(pytest.param(seed, marks=pytest.mark.sweep) for seed in range(80, 120))]
+)
 def test_outputs_stay_finite_and_definite(seed):
     rng, is_plain = np.random.default_rng(seed), seed % 15 == 0
     chosen = rng.choice(len(SOURCES), rng.integers(1, 5))
