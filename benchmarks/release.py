@@ -1,6 +1,7 @@
 """Release 0.2.0, taken from the repository's history, as a peer in the same run."""
 
 import atexit
+import compileall
 import subprocess
 import sys
 from functools import cache
@@ -35,6 +36,7 @@ def released_command() -> tuple[str, ...] | None:
     folder = TemporaryDirectory()
     atexit.register(folder.cleanup)
     subprocess.run(["tar", "-x", "-C", folder.name], input=packed, check=True)
+    compileall.compile_dir(folder.name, quiet=1)
     enter = _ENTER.format(folder=folder.name)
     subprocess.run([sys.executable, "-c", enter + _COMPILE], check=True)
     return "-c", enter + _RUN

@@ -22,10 +22,10 @@ from .examples import SIMULATIONS, example_file
 
 _SECOND_METHOD = "jac"
 _RESULT_NAMES = {"snapshot": "fused", "track": "tracked"}
-_HEADINGS = ["", "messages", "position RMSE (m)", "rotation RMSE (°)", "mean NEES", "dimension"]
+_HEADINGS = ["", "messages", "position RMSE (m)", "rotation RMSE (°)", "NEES", "axes"]
 _EXPLANATION = """
 RMSE is the root mean square of the error. NEES is the squared error over the variance that was
-claimed for it: an honest covariance has a mean NEES near its dimension, and below it is cautious.
+claimed for it, as a mean over the axes: 1 is honest, and less is cautious.
 Tracking finds the heading from the motion, as no source measures it. GNSS errors last longer than
 this demo, so its NEES here is one draw and not an average."""
 
@@ -90,7 +90,7 @@ def _score(
         len(errors),
         f"{rms(errors[:, :3]):.4f}" if axes[:3].all() else "-",
         f"{np.degrees(rms(errors[:, 3:])):.3f}" if axes[3:].all() else "-",
-        f"{nees(errors[:, axes], covariances[:, axes][:, :, axes]).mean():.2f}",
+        f"{nees(errors[:, axes], covariances[:, axes][:, :, axes]).mean() / axes.sum():.2f}",
         int(axes.sum()),
     ]
 

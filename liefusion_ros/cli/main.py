@@ -5,10 +5,12 @@ from __future__ import annotations
 import argparse
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 from importlib import import_module
 from pathlib import Path
 
 from .. import __version__
+from ..startup import main_imports
 from .endings import exit_status
 
 _NODES = {
@@ -195,6 +197,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if words and words[0] in _NODES and not {"-h", "--help"} & set(words):
         return int(import_module(f"..nodes.{_NODES[words[0]][0]}", __package__).main(words[1:]))
     options = parser().parse_args(words)
-    return exit_status(
-        options.command, lambda: int(import_module(f".{options.command}", __package__).run(options))
-    )
+
+    def run() -> int:
+        # With arguments, the caller is another program, whose process is not ours to tune.
+        with main_imports() if arguments is None else nullcontext():
+            command = import_module(f".{options.command}", __package__)
+        return int(command.run(options))
+
+    return exit_status(options.command, run)

@@ -5,12 +5,13 @@ Importing this needs no ROS, so that a machine without it gets an explanation.
 
 from __future__ import annotations
 
-import os
 import signal
 import sys
 from collections.abc import Callable, Sequence
 from importlib import import_module
 from typing import Any
+
+from ..startup import main_imports
 
 NO_ROS = (
     "this command needs ROS 2, and {name} cannot be imported. Source a ROS 2 installation and "
@@ -37,13 +38,11 @@ def run(node_class: str, arguments: Sequence[str] | None, last_key_wins: bool = 
     # With rclpy's own handlers the events executor hangs and the default one may exit with 1.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda received, _: stop_requests.append(received))
-    # The matrices are tiny, so BLAS threads would only take memory and spin.
-    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(variable, "1")
     try:
-        require_ros()
         module, _, name = node_class.partition(":")
-        construct = getattr(import_module(module, __package__), name)
+        with main_imports():
+            require_ros()
+            construct = getattr(import_module(module, __package__), name)
         words = sys.argv[1:] if arguments is None else arguments
         _serve(construct, words, stop_requests, last_key_wins)
     except ValueError as error:

@@ -154,10 +154,10 @@ def test_the_demo_fuses_better_than_any_source_and_honestly(tmp_path):
     assert float(rows["fused"][2]) < min(
         float(rows[name][2]) for name in ("lidar", "camera", "imu")
     )
-    assert 0.5 * 6 < float(rows["fused"][3]) < 1.2 * 6
+    assert 0.5 < float(rows["fused"][3]) < 1.2
     # The demo is too short to average the fixes' slow error, so the bounds are wide.
     assert float(rows["tracked"][1]) < 2 * float(rows["gnss"][1])
-    assert float(rows["tracked"][3]) < 3 * 6
+    assert float(rows["tracked"][3]) < 3
 
 
 def test_a_method_too_slow_for_the_rate_skips_epochs_and_says_so(tmp_path):

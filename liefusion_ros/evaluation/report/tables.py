@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from ..scoring.findings import nees_ratios
 from ..scoring.scores import Json, rmse
 from ..scoring.series import BLOCKS
 from ..scoring.wording import ABSENT, amount, duration, listed, number, percent
@@ -196,7 +197,8 @@ def _horizontal(run: Json, scores: Json | None) -> str:
 
 def _honesty(scores: Json | None) -> list[str]:
     blocks = [scores[block] if scores else None for block in BLOCKS]
+    ratios = nees_ratios(scores) if scores else {}
     return [
-        *(number(block["nees"] if block else None) for block in blocks),
+        *(number(ratios.get(block)) for block in BLOCKS),
         *(percent(block["coverage"] if block else None) for block in blocks),
     ]

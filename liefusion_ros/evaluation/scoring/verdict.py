@@ -74,8 +74,7 @@ def _honesty(run: Json) -> Iterator[Json]:
         yield finding(
             tone,
             f"{subject} {text}. The truth is inside its 95% region "
-            f"{percent(scores['coverage'])} of the time (NEES {number(scores['nees'])}, ideally "
-            f"{scores['dimension']}).",
+            f"{percent(scores['coverage'])} of the time (NEES {number(ratio)}, ideally 1).",
         )
 
 

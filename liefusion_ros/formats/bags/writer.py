@@ -1,4 +1,4 @@
-"""ROS 2 bags, written through rosbags."""
+"""ROS 2 bags, written through rosbags, which is slow to import and so waits for the first."""
 
 from __future__ import annotations
 
@@ -11,38 +11,26 @@ from functools import cache
 from importlib.resources import files
 from pathlib import Path
 from types import TracebackType
-
-from rosbags.interfaces import (
-    Connection,
-    Qos,
-    QosDurability,
-    QosHistory,
-    QosLiveliness,
-    QosReliability,
-    QosTime,
-)
-from rosbags.rosbag2 import StoragePlugin, Writer
-from rosbags.typesys import Stores, get_types_from_msg, get_typestore
-from rosbags.typesys.store import Typestore
+from typing import TYPE_CHECKING
 
 from liefusion_ros.formats.atomic import atomic_path
+
+if TYPE_CHECKING:
+    from rosbags.interfaces import Connection, Qos
+    from rosbags.typesys.store import Typestore
 
 _OWN_MESSAGES = ("OrientationWithCovarianceStamped", "SourceStatus", "FusionStatus")
 
 # A folder gets SQLite, which every distribution plays without a plugin.
-_PLUGINS = {"": StoragePlugin.SQLITE3, ".db3": StoragePlugin.SQLITE3, ".mcap": StoragePlugin.MCAP}
+_PLUGINS = {"": "SQLITE3", ".db3": "SQLITE3", ".mcap": "MCAP"}
 BAG_SUFFIXES = tuple(_PLUGINS)
-_UNSPECIFIED = QosTime(0, 0)
-_LATCHED = Qos(
-    QosHistory.KEEP_LAST, 1, QosReliability.RELIABLE, QosDurability.TRANSIENT_LOCAL,
-    _UNSPECIFIED, _UNSPECIFIED, QosLiveliness.AUTOMATIC, _UNSPECIFIED, False,
-)  # fmt: skip
-"""A player offers what the bag records, and TF's listeners hear static transforms only so."""
 
 
 @cache
 def typestore() -> Typestore:
     """The standard ROS 2 message types and ours."""
+    from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+
     store = get_typestore(Stores.ROS2_JAZZY)
     for name in _OWN_MESSAGES:
         text = (files("liefusion_ros") / "definitions" / f"{name}.msg").read_text(encoding="utf-8")
@@ -67,6 +55,8 @@ class BagWriter:
         self._connections: dict[tuple[str, str], Connection] = {}
 
     def __enter__(self) -> BagWriter:
+        from rosbags.rosbag2 import StoragePlugin, Writer
+
         with ExitStack() as stack:
             draft = stack.enter_context(atomic_path(self._path, self._force))
             stack.enter_context(_sqlite_errors(self._path))
@@ -75,7 +65,7 @@ class BagWriter:
                 folder = draft.parent / "folder" / draft.stem
                 stack.push(lambda failure, *_: _lift(folder, draft) if failure is None else None)
             # Version 9 changed the QoS field into one that distributions before Jazzy refuse.
-            writer = Writer(folder, version=8, storage_plugin=_PLUGINS[self._suffix])
+            writer = Writer(folder, version=8, storage_plugin=StoragePlugin[_PLUGINS[self._suffix]])
             self._writer = stack.enter_context(writer)
             self._stack = stack.pop_all()
         return self
@@ -93,7 +83,7 @@ class BagWriter:
         if (topic, message_type) not in self._connections:
             if message_type not in typestore().types:
                 raise ValueError(f"{self._path}: {message_type} is not a known message type")
-            offered = [_LATCHED] if topic.endswith("/tf_static") else []
+            offered = [_latched()] if topic.endswith("/tf_static") else []
             self._connections[topic, message_type] = self._writer.add_connection(
                 topic, message_type, typestore=typestore(), offered_qos_profiles=offered
             )
@@ -106,6 +96,17 @@ class BagWriter:
         self._writer.write(
             connection or self.add_topic(topic, message_type), int(record_ns), cdr_bytes
         )
+
+
+def _latched() -> Qos:
+    """A player offers what the bag records, and TF's listeners hear static transforms only so."""
+    from rosbags import interfaces as i
+
+    unspecified = i.QosTime(0, 0)
+    return i.Qos(
+        i.QosHistory.KEEP_LAST, 1, i.QosReliability.RELIABLE, i.QosDurability.TRANSIENT_LOCAL,
+        unspecified, unspecified, i.QosLiveliness.AUTOMATIC, unspecified, False,
+    )  # fmt: skip
 
 
 @contextmanager
