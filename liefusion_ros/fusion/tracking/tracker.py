@@ -23,8 +23,8 @@ from .records import NONE
 from .sequence import Stop
 from .warnings import TrackWatch
 
-_GATHERED_PERIODS, _FAST_AND_LATE_NS = 10, 400_000_000
-"""Samples over ten periods late, from a source above 25 Hz, wait up to 0.1 s for each other."""
+_FAST_PERIOD_NS, _LONGEST_WAIT_NS = 40_000_000, 100_000_000
+"""Late samples of a source above 25 Hz wait for each other: a quarter of their age, up to 0.1 s."""
 
 
 class Tracker:
@@ -33,6 +33,7 @@ class Tracker:
     _GOES_BACK = True
     _gathered: Arrival | None
     _present_ns: int
+    _gathered_since_ns: int
     _gathered_until_ns: int
 
     def __init__(
@@ -64,17 +65,17 @@ class Tracker:
             if self._gathered and stamp_ns >= self._gathered_until_ns:
                 # Going back to the oldest takes in all later samples, and so this one too.
                 arrival, self._gathered = self._gathered, None
-        elif 0 < _GATHERED_PERIODS * source.period_ns < min(age_ns, _FAST_AND_LATE_NS):
-            self._gather(arrival, age_ns)
+        elif 0 < source.period_ns < min(age_ns // 4, _FAST_PERIOD_NS):
+            self._gather(arrival, min(age_ns // 4, _LONGEST_WAIT_NS))
             return
         self._filter(arrival)
 
-    def _gather(self, arrival: Arrival, age_ns: int) -> None:
+    def _gather(self, arrival: Arrival, wait_ns: int) -> None:
         """Going back for each sample of a fast, late source would outrun the processor."""
         if self._gathered is None:
-            self._gathered_until_ns = self._present_ns + min(age_ns, _FAST_AND_LATE_NS) // 4
+            self._gathered_since_ns = self._present_ns
         if self._gathered is None or arrival.stamp_ns < self._gathered.stamp_ns:
-            self._gathered = arrival
+            self._gathered, self._gathered_until_ns = arrival, self._gathered_since_ns + wait_ns
 
     def release(self, now_ns: int, wait: bool = True) -> list[Estimate]:
         estimates = []
@@ -106,7 +107,7 @@ class Tracker:
         self._track.fusion["gravity"] = self._buffers.geodesy.gravity
         self._reports: Array | None = None
         self._gathered = None
-        self._present_ns = self._gathered_until_ns = 0
+        self._present_ns = self._gathered_since_ns = self._gathered_until_ns = 0
         self.warnings = RecentWarnings(self._warn)
         self._watch = TrackWatch(self._sources, self._track, self.warnings)
         self.restart(0)

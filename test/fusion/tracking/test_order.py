@@ -6,6 +6,7 @@ from numpy.testing import assert_array_equal
 
 from liefusion_ros.fusion import Engine
 from liefusion_ros.fusion.stamps import nanoseconds
+from liefusion_ros.fusion.tracking.tracker import Tracker
 from tracked import GNSS, GYRO, PLANAR_POSE, WHEELS, robot, samples_of, track
 
 # The rates are multiples of each other, so each second has four samples with one stamp.
@@ -91,3 +92,24 @@ def test_the_last_samples_of_a_fast_late_source_are_not_left_waiting():
         engine.finish()
         counts.append([source.fused for source in engine.status().sources])
     assert counts[0] == counts[1]
+
+
+def test_fast_sources_that_are_late_by_different_times_share_their_goings_back(monkeypatch):
+    fast = {"rate": 200.0}
+    simulator, settings = robot(
+        {"pose": PLANAR_POSE | fast, "wheels": WHEELS | fast, "gyro": GYRO | fast}
+    )
+    samples, delays = samples_of(simulator, 2.0), {"pose": 0.0, "gyro": 0.03, "wheels": 0.4}
+    engine, depths, take = Engine(settings), [], Tracker._filter
+
+    def counted(tracker, arrival):
+        depths.append(max(0, tracker._present_ns - arrival.stamp_ns))
+        take(tracker, arrival)
+
+    monkeypatch.setattr(Tracker, "_filter", counted)
+    for name, sample in sorted(samples, key=lambda item: item[1].stamp_ns + 1e9 * delays[item[0]]):
+        engine.push(name, sample)
+    engine.finish()
+    assert engine.status().sources[2].fused > 0.95 * len(samples) / 3
+    # Going back for each of the gyro's samples alone would take the two seconds six times again.
+    assert 1e-9 * sum(depths) < 6 * 2.0
