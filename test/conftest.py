@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from liefusion_ros.core import backend
+
 # Set on import, before any test starts rclpy or a child process. Domains above 101 would use
 # Linux's ephemeral ports, and 0 is where a robot on this machine is most likely to be.
 os.environ["ROS_DOMAIN_ID"] = str(1 + os.getpid() % 101)
@@ -13,6 +15,11 @@ os.environ.pop("ROS_STATIC_PEERS", None)
 os.environ.pop("ROS_DISCOVERY_SERVER", None)
 if os.environ.get("ROS_DISTRO") == "humble":  # which has no discovery range
     os.environ["ROS_LOCALHOST_ONLY"] = "1"
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("long_runs") and backend() != "numba":
+        pytest.skip("its runs take too long without Numba")
 
 
 @pytest.fixture(scope="session")

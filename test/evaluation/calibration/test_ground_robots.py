@@ -138,6 +138,7 @@ def test_a_camera_in_optical_axes_is_mounted_by_its_motion(robot):
 
 
 @pytest.mark.parametrize("with_truth", [False, True])
+@pytest.mark.long_runs
 def test_the_error_of_a_source_without_a_covariance_is_found_despite_flips(robot, with_truth):
     bare = replace(LIDAR, type="pose_stamped", rate=10, correlation_time=2.0, outliers=0.1)
     run = robot((replace(WHEELS, drift=(0.005, 0.001, 0.002)), bare), seconds=120)

@@ -11,6 +11,8 @@ from liefusion_ros.fusion import Engine
 from liefusion_ros.fusion.tracking.constants import ODOMETRY_DRIFT
 from robots import START, feed, matrix, pose_sample, settings_for
 
+pytestmark = pytest.mark.long_runs
+
 TIMES = np.arange(0, 400, 0.2)
 STAMPS = START + np.round(1e9 * TIMES).astype(np.int64)
 STEP = 0.2  # metres

@@ -13,6 +13,7 @@ from random_robots import SECONDS, SEEDS, START_NS, Outcome, measured, outcome, 
 @pytest.mark.parametrize(
     "seed", [*SEEDS[:12], *(pytest.param(seed, marks=pytest.mark.sweep) for seed in SEEDS[12:])]
 )
+@pytest.mark.long_runs
 def test_no_file_is_wrong_without_a_warning(seed):
     result = outcome(seed)
     assert result.problems or not result.is_wrong, str(result)

@@ -5,9 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from imu_robots import FIX, IMU, POSE, VELOCITY, WHEELS, flight, fly, with_readings
-from liefusion_ros.core import backend
 
-pytestmark = pytest.mark.skipif(backend() != "numba", reason="the runs take an hour without Numba")
+pytestmark = pytest.mark.long_runs
 
 G = 9.80665
 FAULTS = {

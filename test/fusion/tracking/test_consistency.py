@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from liefusion_ros.core import SE3, backend
+from liefusion_ros.core import SE3
 from liefusion_ros.fusion.poses import values_from_matrices
 from liefusion_ros.fusion.samples import Sample
 from liefusion_ros.simulation.noise import perturbed
@@ -46,7 +46,7 @@ ROBOTS = {
 }
 
 
-@pytest.mark.skipif(backend() != "numba", reason="these 700 runs take half an hour without Numba")
+@pytest.mark.long_runs
 @pytest.mark.parametrize("smooth", [False, True], ids=["live", "smoothed"])
 @pytest.mark.parametrize("name", ROBOTS)
 def test_the_mean_nees_is_the_dimension(name, smooth):

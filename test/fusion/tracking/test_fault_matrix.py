@@ -3,9 +3,8 @@
 import pytest
 
 import fault_matrix as matrix
-from liefusion_ros.core import backend
 
-pytestmark = pytest.mark.skipif(backend() != "numba", reason="the runs take an hour without Numba")
+pytestmark = pytest.mark.long_runs
 
 BELIEVED = {
     ("rtk", "gnss", "scale"),

@@ -8,11 +8,10 @@ from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
 from imu_robots import FIX, IMU, POSE, RTK, VELOCITY, WHEELS, flight, fly, judged, settings_for
-from liefusion_ros.core import backend
 from liefusion_ros.fusion import Engine, Sample
 from liefusion_ros.simulation import SimulatedSource
 
-pytestmark = pytest.mark.skipif(backend() != "numba", reason="the runs take an hour without Numba")
+pytestmark = pytest.mark.long_runs
 
 POSITION, HORIZONTAL, TILT, HEADING = slice(0, 3), slice(0, 2), slice(3, 5), slice(5, 6)
 GYRO = SimulatedSource("gyro", "/gyro", "gyro", rate=50.0, stddev=(0.005,) * 3)

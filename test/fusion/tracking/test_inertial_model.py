@@ -8,9 +8,8 @@ from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
 from imu_robots import IMU, POSE, chi_squares, flight, fly
-from liefusion_ros.core import backend
 
-pytestmark = pytest.mark.skipif(backend() != "numba", reason="the runs take an hour without Numba")
+pytestmark = pytest.mark.long_runs
 
 DATA_SHEET = {
     "gyroscope_noise_density": 1e-3,
