@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>liefusion_ros</name>
-  <version>0.2.0</version>
+  <version>0.3.0</version>
   <description>Fusion of pose estimates as concentrated Gaussians on Lie groups.</description>
   <maintainer email="maintainers@users.noreply.liefusionros.example">Liefusionros maintainers</maintainer>
   <license>Apache-2.0</license>

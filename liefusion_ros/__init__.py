@@ -2,7 +2,7 @@
 
 from importlib.util import find_spec as _find_spec
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # An editable install keeps the generated `msg` subpackage in its environment, not beside this file,
 # so that one checkout can serve several ROS distributions.

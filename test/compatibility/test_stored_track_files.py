@@ -1,4 +1,4 @@
-"""Files of track mode that users have stored. `track/` is a simulated drive and never changes."""
+"""Files of track mode that users have stored. `track/` is of version 0.2.0 and never changes."""
 
 import json
 from collections import Counter
@@ -27,9 +27,10 @@ def positions_of(path, topic="/liefusion/pose"):
         return {s.stamp_ns: s.values[:3] for _, _, s in recording.read([topic])}
 
 
-def test_the_parameter_file_opens_whole():
-    written = yaml.safe_load((TRACK / "robot.yaml").read_text())["liefusion"]["ros__parameters"]
-    loaded = load_settings(TRACK / "robot.yaml").parameters()
+@pytest.mark.parametrize("name", ["robot.yaml", "calibrated.yaml", "converted.yaml"])
+def test_a_parameter_file_opens_whole(name):
+    written = yaml.safe_load((TRACK / name).read_text())["liefusion"]["ros__parameters"]
+    loaded = load_settings(TRACK / name).parameters()
     for key, value in flattened(written):
         assert loaded[key] == (tuple(value) if isinstance(value, list) else value)
 
@@ -83,6 +84,12 @@ def test_the_stored_settings_still_give_the_same_topics_and_nearly_the_same_trac
     for stamp_ns, position in positions_of(stored).items():
         ours, theirs = abs(now[stamp_ns] - truth[stamp_ns]), abs(position - truth[stamp_ns])
         assert ((abs(now[stamp_ns] - position) <= 0.2) | (ours < theirs)).all()
+
+
+def test_a_calibrated_file_still_knows_its_recording(tmp_path):
+    arguments = [TRACK / "input.mcap", "--config", TRACK / "calibrated.yaml", "--output", tmp_path]
+    assert main(["evaluate", *map(str, arguments), "--methods", "ptc"]) == 0
+    assert load_metrics(tmp_path / "metrics.json")["runs"][0]["calibrated_here"]
 
 
 def test_metrics_open_whole():
