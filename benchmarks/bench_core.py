@@ -81,7 +81,7 @@ def run(rounds: int) -> bool:
             )
 
     print_header("SE(3) by the number of sources, for each source")
-    for sources in (2, 4, 8, 16, 32):
+    for sources in (2, 8, 32):
         data = problems(SE3, 200_000 // sources, sources)
         jobs = {
             "one call": calls(partial(one_call, SE3), as_lists, *data),

@@ -26,10 +26,10 @@ WARM_UP, SECONDS, PATIENCE = 10.0, 4.0, 60.0
 class Sender:
     """Sends one flight to one process, a stretch at a time, at the pace of its stamps."""
 
-    def __init__(self, node, executor, namespace: str, output: str, fix_delay: float) -> None:
+    def __init__(self, node, executor, namespace: str, output: str, simulator) -> None:
         self._executor = executor
-        messages = Messages(flight(fix_delay))
-        self._arrivals = messages.arrivals()
+        messages = Messages(simulator)
+        self._arrivals, self._rate = messages.arrivals(), simulator.scenario.sources[0].rate
         self._publishers = {
             source.name: node.create_publisher(
                 message_class(source.type), namespace + source.topic, QOS["reliable"]
@@ -49,7 +49,7 @@ class Sender:
 
     def send(self, seconds: float) -> int:
         """Returns the number of messages. They are all made before the first is sent."""
-        batch = list(islice(self._arrivals, round(seconds * IMU_RATE)))
+        batch = list(islice(self._arrivals, round(seconds * self._rate)))
         begin = time.perf_counter() - 1e-9 * batch[0][0]
         for time_ns, name, data in batch:
             spin_until(self._executor, begin + 1e-9 * time_ns)
@@ -80,10 +80,10 @@ def measure(rounds: int) -> tuple[dict, dict, dict, dict]:
         processes = start_all(stack)
         node, executor = stack.enter_context(listening_node("driver"))
         senders = {
-            name: Sender(node, executor, f"/{name}", "pose", delay)
+            name: Sender(node, executor, f"/{name}", "pose", flight(delay))
             for name, delay in FIX_DELAYS.items()
         }
-        senders["raw"] = Sender(node, executor, "/raw", "imu", 0.0)
+        senders["raw"] = Sender(node, executor, "/raw", "imu", flight())
         heard = {name: statuses(node, f"/{name}") for name in FIX_DELAYS}
 
         def is_ready() -> bool:

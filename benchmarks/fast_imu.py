@@ -14,9 +14,9 @@ PARAMETERS = {
 """`buffer_length` and `max_age` are at their defaults."""
 
 
-def flight(fix_delay: float = 0.0) -> Simulator:
+def flight(fix_delay: float = 0.0, imu_rate: float = IMU_RATE) -> Simulator:
     """Each fix is sent `fix_delay` seconds after its stamp."""
-    imu = SimulatedSource("imu", "/imu", "inertial", IMU_RATE)
+    imu = SimulatedSource("imu", "/imu", "inertial", imu_rate)
     gnss = SimulatedSource(
         "gnss", "/gnss", "navsatfix", 5.0, stddev=(0.5, 0.5, 1.0), delay=fix_delay
     )
