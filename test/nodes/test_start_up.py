@@ -2,6 +2,7 @@
 
 import os
 import time
+from importlib.resources import files
 
 import numpy as np
 import pytest
@@ -16,6 +17,9 @@ def send(publisher, k):
 
 
 @pytest.mark.skipif(backend() != "numba", reason="Numba is absent or switched off")
+@pytest.mark.skipif(
+    (files("liefusion_ros") / "compiled").is_dir(), reason="installed kernels need no cache"
+)
 def test_without_a_usable_cache_it_starts_plain_and_changes_over_with_no_gap(tmp_path):
     (tmp_path / "file").touch()
     environment = os.environ | {"LIEFUSION_CACHE_DIR": str(tmp_path / "file" / "cache")}
