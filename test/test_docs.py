@@ -63,7 +63,6 @@ def users_folder(empty_folder, short_sample):
 def assert_shown(printed, shown):
     """The same words, and the same numbers but for the last digit, which a machine may change."""
     advice = "the tutorial is out of date: run `make docs`, and read it again"
-    printed = printed.replace("numpy backend", "numba backend")
     assert NUMBER.sub("#", printed).split() == NUMBER.sub("#", shown).split(), advice
     for got, wanted in zip(NUMBER.findall(printed), NUMBER.findall(shown), strict=True):
         last_digit = 10.0 ** -len(wanted.partition(".")[2])
@@ -84,6 +83,7 @@ def run_the_tutorials_terminals():
 
 
 @pytest.mark.usefixtures("empty_folder")
+@pytest.mark.long_runs
 def test_the_tutorial_and_the_readme_run_in_order_and_print_what_is_shown(capsys):
     """In one test, because they share their slowest commands."""
     steps, outputs = commands(TUTORIAL, "bash"), blocks(TUTORIAL, "text")

@@ -9,6 +9,8 @@ from journeys import PLAIN, Journey, rise, roaming
 from robots import at, feed, matrix, pose_of, report_of
 from slalom import WHEELS, odometry, reckoned, tracker_for
 
+pytestmark = pytest.mark.long_runs
+
 X, Y, Z, ROLL, PITCH, YAW = range(6)
 LOCALISER = (0.05, 0.05, 0.0, 0.0, 0.0, 0.02)
 
