@@ -13,25 +13,20 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from multiprocessing.connection import Connection
 
-_THREAD_LIMITS = (
-    "MKL_NUM_THREADS",
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-)
+from .startup import THREAD_LIMITS
 
 
 @contextmanager
 def worker_pool(jobs: int) -> Iterator[ProcessPoolExecutor]:
     # BLAS reads its limit as it loads, so the workers are spawned afresh and not forked.
-    before = {name: os.environ[name] for name in _THREAD_LIMITS if name in os.environ}
+    before = {name: os.environ[name] for name in THREAD_LIMITS if name in os.environ}
     context = multiprocessing.get_context("spawn")
     # The workers end when the parent's end of this pipe closes, as it also does if the parent dies.
     lifeline, held = context.Pipe(duplex=False)
     # A worker ends without cleaning up, so its temporary files lie where the parent removes them.
     scratch = tempfile.TemporaryDirectory(prefix="liefusion-")
     pool = ProcessPoolExecutor(jobs, context, _follow_parent, (lifeline, scratch.name))
-    os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
+    os.environ.update(dict.fromkeys(THREAD_LIMITS, "1"))
     try:
         yield pool
     except BrokenProcessPool:
@@ -44,7 +39,7 @@ def worker_pool(jobs: int) -> Iterator[ProcessPoolExecutor]:
         held.close()
         lifeline.close()
         scratch.cleanup()
-        for name in _THREAD_LIMITS:
+        for name in THREAD_LIMITS:
             del os.environ[name]
         os.environ.update(before)
 
